@@ -75,6 +75,12 @@ class EngineSettings(_Section):
     max_window_samples: PositiveInt = 250_000_000  # about 2.5 GiB in a worker
 
 
+class StorageSettings(_Section):
+    """How `ingest` stores samples."""
+
+    compress: bool = False
+
+
 class IncidentSettings(_Section):
     """When events at different meters are one occurrence."""
 
@@ -101,6 +107,7 @@ class Settings(_Section):
     incidents: IncidentSettings = IncidentSettings()
     source: ReadOptions = ReadOptions()
     engine: EngineSettings = EngineSettings()
+    storage: StorageSettings = StorageSettings()
     maintenance: MaintenanceSettings = MaintenanceSettings()
 
     @model_validator(mode="before")

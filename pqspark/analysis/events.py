@@ -37,6 +37,9 @@ def describe(meter: Meter, occurrence: Occurrence) -> Event:
         event.event_type = episode.event_type or event.event_type
         event.phases = event.phases if episode.phases is None else episode.phases
         event.cause, event.cause_confidence = episode.cause, episode.cause_confidence
+        event.cause_reason, event.sag_type = episode.cause_reason, episode.sag_type
+        event.runner_up = episode.runner_up
+        event.runner_up_confidence = episode.runner_up_confidence
         event.magnitude_pu = _furthest_level(episode)
         for name, value in sorted(episode.measurements.items()):
             if hasattr(event, name):  # Some measurements have a column of their own.

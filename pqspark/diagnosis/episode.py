@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from pqspark.tables.events import Detection
+from pqspark.tables.faults import FaultStage
 from pqspark.tables.transitions import Transition
 from pqspark.times import SECOND, Span
 
@@ -38,6 +39,11 @@ class Episode:
     after_pu: dict[str, float] = field(default_factory=dict)
     measurements: dict[str, float] = field(default_factory=dict)
     transitions: list[Transition] = field(default_factory=list)
+    faults: list[FaultStage] = field(default_factory=list)
+    runner_up: str | None = None  # The next likeliest cause; the likeliest, if `unknown`.
+    runner_up_confidence: float | None = None
+    cause_reason: str | None = None
+    sag_type: str | None = None
     waveform: Span | None = None  # The samples that were kept.
     run_id: str = ""
 

@@ -24,6 +24,16 @@ class Frame:
 
 
 @dataclass(kw_only=True)
+class StatusChange:
+    """A change of a recorder's status channel, such as a trip signal or a breaker's contact."""
+
+    meter_id: Annotated[str, "The meter."]
+    time: Annotated[Time, "The time of the first sample with the new state."]
+    channel: Annotated[str, "The channel's name in the recorder's file."]
+    state: Annotated[bool, "The new state: true for 1."]
+
+
+@dataclass(kw_only=True)
 class Meter:
     """A meter."""
 
@@ -41,6 +51,14 @@ class Meter:
     ] = field(default_factory=dict)
     warning: Annotated[str | None, "What looks wrong with its nominal values or wiring."] = None
     surveyed_from: Annotated[Time | None, "The start of its survey; null if it has no data."] = None
+    r1_ohm_per_km: Annotated[float | None, "Its line's positive-sequence resistance."] = None
+    x1_ohm_per_km: Annotated[float | None, "Its line's positive-sequence reactance."] = None
+    r0_ohm_per_km: Annotated[float | None, "Its line's zero-sequence resistance."] = None
+    x0_ohm_per_km: Annotated[float | None, "Its line's zero-sequence reactance."] = None
+    line_km: Annotated[float | None, "The length of its line."] = None
+    remote_meter_id: Annotated[str | None, "The meter at the line's other end."] = None
+    short_circuit_a: Annotated[float | None, "The short-circuit current, for IEEE 519."] = None
+    demand_a: Annotated[float | None, "The maximum demand current, for IEEE 519."] = None
 
 
 @dataclass(kw_only=True)

@@ -52,7 +52,7 @@ class Event:
         "overcurrent, current_loss or abnormal.",
     ]
     cause: Annotated[str, "What most likely caused it, or unknown."] = "unknown"
-    cause_confidence: Annotated[float | None, "How sure the cause is, from 0 to 1."] = None
+    cause_confidence: Annotated[float | None, "How often such a call is right, from 0 to 1."] = None
     phases: Annotated[str, "The phases involved, such as a or abc; empty for the neutral."]
     magnitude_pu: Annotated[float | None, "The residual or peak rms voltage, per unit."] = None
     step_pu: Annotated[float | None, "The signed, lasting change of voltage, per unit."] = None
@@ -75,6 +75,12 @@ class Event:
     measurements: Annotated[dict[str, float], "What was measured round it, by name."] = field(
         default_factory=dict
     )
+    cause_reason: Annotated[str | None, "The evidence for the cause, in a sentence."] = None
+    runner_up: Annotated[
+        str | None, "The next likeliest cause; the likeliest, if the cause is unknown."
+    ] = None
+    runner_up_confidence: Annotated[float | None, "How often that would be right."] = None
+    sag_type: Annotated[str | None, "Of a three-phase sag: its type, A to G."] = None
 
 
 @dataclass(kw_only=True)
