@@ -27,7 +27,7 @@ bench: $(VENV)/installed-dev java  ## Speed and memory, as ratios in one run.
 	$(BIN)/python -m benchmarks.speed
 
 jars: $(VENV)/installed java  ## Fill a folder with Delta's jars, for PQSPARK_JARS or --jars.
-	$(BIN)/python -c "from pathlib import Path; from pqspark.engine import jars, session; \
+	$(BIN)/python -c "from pathlib import Path; from pqspark.engine.runtime import jars, session; \
 		jars.fetch_jars(Path('$(JARS)').absolute(), session.find_java())"
 
 # The compiled kernels are packed too, and serve every executor with this kind of processor.

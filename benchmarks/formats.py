@@ -11,8 +11,8 @@ import pyarrow.parquet as pq
 from scipy.io import wavfile
 
 from benchmarks.harness import in_scratch, race, ratio, run_parts
-from pqspark.engine.pieces import ParquetReader, PieceLoader, to_batch
-from pqspark.engine.storage import Storage
+from pqspark.engine.reading.pieces import ParquetReader, PieceLoader, to_batch
+from pqspark.engine.reading.storage import Storage
 from pqspark.formats.exports import export_paths, save
 from pqspark.formats.files import find_recordings, read_file
 from pqspark.formats.options import ReadOptions

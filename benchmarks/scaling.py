@@ -16,7 +16,7 @@ from benchmarks.harness import in_scratch, race, ratio, run_parts
 from benchmarks.probes import usage
 from benchmarks.speed import analyze
 from pqspark.analysis.window import overlap_for
-from pqspark.engine.windows import Grid, plan_windows, task_count
+from pqspark.engine.planning.windows import Grid, plan_windows, task_count
 from pqspark.settings import Settings
 from pqspark.times import ALL_TIME, DAY, SECOND
 

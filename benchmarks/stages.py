@@ -15,8 +15,8 @@ from benchmarks.harness import ratio, run_peer, standard_meter
 from pqspark.analysis.statistics import measure_interval
 from pqspark.analysis.window import analyze_window, signals_of
 from pqspark.detectors.base import CostlyDetector
-from pqspark.engine.pieces import ParquetReader, PieceLoader
-from pqspark.engine.storage import File, Storage
+from pqspark.engine.reading.pieces import ParquetReader, PieceLoader
+from pqspark.engine.reading.storage import File, Storage
 from pqspark.settings import Settings
 from pqspark.signal.stretch import Stretch, assemble
 from pqspark.times import ALL_TIME, MINUTE, Span

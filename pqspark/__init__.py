@@ -10,13 +10,13 @@ from pqspark.errors import InputError, PqsparkError, SettingsError, SetupError, 
 
 if TYPE_CHECKING:
     from pqspark.analysis.in_memory import analyze_recordings
-    from pqspark.engine.analyze import analyze
-    from pqspark.engine.demo import demo
-    from pqspark.engine.export import export
-    from pqspark.engine.ingest import ingest
-    from pqspark.engine.maintain import maintain
-    from pqspark.engine.session import get_session
-    from pqspark.engine.train import train
+    from pqspark.engine.commands.analyze import analyze
+    from pqspark.engine.commands.demo import demo
+    from pqspark.engine.commands.export import export
+    from pqspark.engine.commands.ingest import ingest
+    from pqspark.engine.commands.maintain import maintain
+    from pqspark.engine.commands.train import train
+    from pqspark.engine.runtime.session import get_session
     from pqspark.report.page import write_report
     from pqspark.report.plotting import plot_event
     from pqspark.signal.recording import Recording
@@ -29,18 +29,18 @@ __version__ = "0.1.0"
 _HOMES = {
     "Meter": "tables.archive",
     "Recording": "signal.recording",
-    "analyze": "engine.analyze",
+    "analyze": "engine.commands.analyze",
     "analyze_recordings": "analysis.in_memory",
-    "demo": "engine.demo",
-    "get_session": "engine.session",
-    "ingest": "engine.ingest",
-    "maintain": "engine.maintain",
+    "demo": "engine.commands.demo",
+    "get_session": "engine.runtime.session",
+    "ingest": "engine.commands.ingest",
+    "maintain": "engine.commands.maintain",
     "plot_event": "report.plotting",
     "register_views": "warehouse.views",
     "sql": "warehouse.query",
-    "export": "engine.export",
+    "export": "engine.commands.export",
     "write_report": "report.page",
-    "train": "engine.train",
+    "train": "engine.commands.train",
 }
 
 __all__ = [

@@ -45,7 +45,7 @@ def names(text: str | None) -> list[str] | None:
 
 
 def session(master: str | None) -> "SparkSession":
-    from pqspark.engine.session import get_session, require_delta
+    from pqspark.engine.runtime.session import get_session, require_delta
 
     spark = get_session(master)
     require_delta(spark)

@@ -25,7 +25,7 @@ def train(
 ) -> None:
     """Learn a classifier for vector_odit from labelled recordings or events."""
     from pqspark.analysis.labels import read_labels
-    from pqspark.engine.train import train as learn
+    from pqspark.engine.commands.train import train as learn
     from pqspark.settings import load_settings
 
     # All that can be checked without Spark is checked before it starts, and files need none.

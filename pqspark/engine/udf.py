@@ -8,7 +8,7 @@ import pandas as pd
 
 from pqspark.analysis.results import WindowResult, to_json
 from pqspark.analysis.window import analyze_window, overlap_for
-from pqspark.engine.pieces import ParquetReader, PieceLoader, reject_for
+from pqspark.engine.reading.pieces import ParquetReader, PieceLoader, reject_for
 from pqspark.errors import InputError, first_line
 from pqspark.settings import Settings
 from pqspark.signal.stretch import assemble

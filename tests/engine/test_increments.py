@@ -7,10 +7,10 @@ from types import SimpleNamespace
 import pyarrow.parquet as pq
 import pytest
 
-from pqspark.engine import index
-from pqspark.engine.increments import runs_to_republish
-from pqspark.engine.job import running
-from pqspark.engine.sources import open_source
+from pqspark.engine.planning.increments import runs_to_republish
+from pqspark.engine.reading import index
+from pqspark.engine.reading.sources import open_source
+from pqspark.engine.runtime.job import running
 from pqspark.settings import load_settings
 from pqspark.simulate.archive import as_table
 from pqspark.tables.bookkeeping import Run

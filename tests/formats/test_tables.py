@@ -6,8 +6,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from pqspark.engine.pieces import ParquetReader, PieceLoader, to_batch
-from pqspark.engine.storage import Storage
+from pqspark.engine.reading.pieces import ParquetReader, PieceLoader, to_batch
+from pqspark.engine.reading.storage import Storage
 from pqspark.formats.options import ReadOptions
 from pqspark.signal.stretch import assemble
 from pqspark.times import ALL_TIME, MINUTE

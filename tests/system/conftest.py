@@ -6,8 +6,8 @@ from pathlib import Path
 import pyspark
 import pytest
 
-from pqspark.engine.jars import delta_jars
-from pqspark.engine.session import LOCAL_SETTINGS, find_java
+from pqspark.engine.runtime.jars import delta_jars
+from pqspark.engine.runtime.session import LOCAL_SETTINGS, find_java
 from tests.support.two_days import write_archive
 
 

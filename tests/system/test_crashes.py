@@ -10,8 +10,8 @@ import time
 import pytest
 
 import pqspark
-from pqspark.engine import publish
-from pqspark.engine.job import Job
+from pqspark.engine.publishing import publish
+from pqspark.engine.runtime.job import Job
 from pqspark.tables import TABLES
 from pqspark.warehouse.store import Warehouse
 from tests.support.invariance import read_tables

@@ -6,7 +6,7 @@ from datetime import date
 import pytest
 
 from pqspark import Meter
-from pqspark.engine.session import configured
+from pqspark.engine.runtime.session import configured
 from pqspark.tables import TABLES
 from pqspark.tables.archive import Coverage
 from pqspark.tables.findings import MeterHealth

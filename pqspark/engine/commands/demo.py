@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pyspark.sql import SparkSession
 
 from pqspark import tables
-from pqspark.engine.analyze import analyze
-from pqspark.engine.progress import progress
+from pqspark.engine.commands.analyze import analyze
+from pqspark.engine.runtime.progress import progress
 from pqspark.formats.stored_frames import encode
 from pqspark.report.page import write_report
 from pqspark.settings import Config, load_settings

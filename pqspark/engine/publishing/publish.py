@@ -11,8 +11,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from pqspark import tables
-from pqspark.engine.job import Job
-from pqspark.engine.stitch import event_waveforms, stitch_days, stitch_histories
+from pqspark.engine.publishing.stitch import event_waveforms, stitch_days, stitch_histories
+from pqspark.engine.runtime.job import Job
 from pqspark.fleet.condition import assess_fleet
 from pqspark.fleet.incidents import link_incidents
 from pqspark.tables.archive import Meter

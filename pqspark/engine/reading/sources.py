@@ -13,12 +13,12 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType, TimestampType
 
 from pqspark.analysis.results import from_json, to_json
-from pqspark.engine import pieces as piece
-from pqspark.engine.index import KeptIndex, index_files
-from pqspark.engine.job import Job
-from pqspark.engine.pieces import PIECE_SCHEMA, READ_ERRORS, ParquetReader, Piece
-from pqspark.engine.session import configured
-from pqspark.engine.storage import File, Storage, is_hidden, partition_of
+from pqspark.engine.reading import pieces as piece
+from pqspark.engine.reading.index import KeptIndex, index_files
+from pqspark.engine.reading.pieces import PIECE_SCHEMA, READ_ERRORS, ParquetReader, Piece
+from pqspark.engine.reading.storage import File, Storage, is_hidden, partition_of
+from pqspark.engine.runtime.job import Job
+from pqspark.engine.runtime.session import configured
 from pqspark.errors import InputError, first_line
 from pqspark.formats.layouts import Layout, detect_layout
 from pqspark.tables.bookkeeping import Reject

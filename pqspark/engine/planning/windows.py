@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from pqspark.engine.job import Job
-from pqspark.engine.sources import Source
+from pqspark.engine.reading.sources import Source
+from pqspark.engine.runtime.job import Job
 from pqspark.errors import SettingsError
 from pqspark.signal.readings import FIT_REACH
 from pqspark.times import ALL_TIME, MINUTE, SECOND, Span

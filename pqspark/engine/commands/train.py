@@ -19,7 +19,7 @@ from pqspark.analysis.labels import LONGEST_EXAMPLE, Label, read_labels, span_fr
 from pqspark.analysis.training import find_example, teach
 from pqspark.detectors.sequential.model_file import encode
 from pqspark.detectors.sequential.vector_odit import VectorOdit
-from pqspark.engine.session import COLLECTING_SAMPLES, configured, require_delta
+from pqspark.engine.runtime.session import COLLECTING_SAMPLES, configured, require_delta
 from pqspark.errors import InputError, SettingsError
 from pqspark.formats.exports import replacing
 from pqspark.formats.files import find_recordings, read_file

@@ -12,18 +12,18 @@ from pyspark.sql import functions as F
 from pqspark import tables
 from pqspark.analysis.results import from_json
 from pqspark.analysis.window import overlap_for
-from pqspark.engine.increments import (
+from pqspark.engine.planning.increments import (
     fingerprinted,
     follows_interruption,
     runs_to_republish,
     to_analyse,
 )
-from pqspark.engine.job import Job, Summary, running
-from pqspark.engine.meters import Fleet, resolve_meters
-from pqspark.engine.publish import publish, unpublished_runs
-from pqspark.engine.sources import Source, TableSource, open_source, source_name
+from pqspark.engine.planning.meters import Fleet, resolve_meters
+from pqspark.engine.planning.windows import WINDOW_KEY, Grid, cut_windows, plan_windows, size_up
+from pqspark.engine.publishing.publish import publish, unpublished_runs
+from pqspark.engine.reading.sources import Source, TableSource, open_source, source_name
+from pqspark.engine.runtime.job import Job, Summary, running
 from pqspark.engine.udf import WindowTask, freeze_libraries
-from pqspark.engine.windows import WINDOW_KEY, Grid, cut_windows, plan_windows, size_up
 from pqspark.errors import InputError
 from pqspark.formats.meters import MeterList, read_meters
 from pqspark.settings import Config, load_settings

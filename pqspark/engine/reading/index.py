@@ -10,9 +10,9 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from pqspark import __version__
-from pqspark.engine.job import Job
-from pqspark.engine.pieces import PIECE_SCHEMA, ParquetReader, to_batch
-from pqspark.engine.storage import File
+from pqspark.engine.reading.pieces import PIECE_SCHEMA, ParquetReader, to_batch
+from pqspark.engine.reading.storage import File
+from pqspark.engine.runtime.job import Job
 from pqspark.tables.ids import content_id
 from pqspark.tables.table import Table
 from pqspark.times import ALL_TIME, Span

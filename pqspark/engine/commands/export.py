@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from pqspark import tables
-from pqspark.engine.session import COLLECTING_SAMPLES, configured, require_delta
+from pqspark.engine.runtime.session import COLLECTING_SAMPLES, configured, require_delta
 from pqspark.errors import InputError, SettingsError
 from pqspark.formats import stored_frames
 from pqspark.formats.exports import export_paths, save

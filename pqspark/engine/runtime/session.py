@@ -15,7 +15,7 @@ from py4j.protocol import Py4JError
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
-from pqspark.engine.jars import delta_jars
+from pqspark.engine.runtime.jars import delta_jars
 from pqspark.errors import SetupError
 
 _OLDEST_JAVA = 17

@@ -13,10 +13,9 @@ from pyspark.sql import functions as F
 
 from pqspark import tables
 from pqspark.analysis.results import from_json, to_json
-from pqspark.engine.job import Job, Summary, running
-from pqspark.engine.pieces import PieceLoader, reject_for
-from pqspark.engine.session import configured
-from pqspark.engine.sources import (
+from pqspark.engine.planning.windows import WINDOW_KEY, Grid, cut_windows, plan_windows, size_up
+from pqspark.engine.reading.pieces import PieceLoader, reject_for
+from pqspark.engine.reading.sources import (
     PARQUET_SUFFIXES,
     TableSource,
     is_catalog_table,
@@ -24,8 +23,9 @@ from pqspark.engine.sources import (
     open_source,
     source_name,
 )
-from pqspark.engine.storage import File, Storage, is_hidden
-from pqspark.engine.windows import WINDOW_KEY, Grid, cut_windows, plan_windows, size_up
+from pqspark.engine.reading.storage import File, Storage, is_hidden
+from pqspark.engine.runtime.job import Job, Summary, running
+from pqspark.engine.runtime.session import configured
 from pqspark.errors import InputError
 from pqspark.formats.bays import listed
 from pqspark.formats.files import Note, RecordingFile, find_recordings, read_file

@@ -11,9 +11,9 @@ from pyspark.sql import functions as F
 from pqspark import tables
 from pqspark.analysis.results import from_json, to_json
 from pqspark.analysis.survey import survey, surveyed_spans
-from pqspark.engine.job import Job
-from pqspark.engine.pieces import PieceLoader, reject_for
-from pqspark.engine.sources import Source
+from pqspark.engine.reading.pieces import PieceLoader, reject_for
+from pqspark.engine.reading.sources import Source
+from pqspark.engine.runtime.job import Job
 from pqspark.errors import InputError
 from pqspark.signal.readings import FIT_REACH
 from pqspark.signal.stretch import assemble

@@ -7,11 +7,11 @@ from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
 from pqspark import tables
-from pqspark.engine.index import FILE_INDEX
-from pqspark.engine.ingest import PARQUET_OPTIONS
-from pqspark.engine.job import Job, Summary, running
-from pqspark.engine.publish import unpublished_runs
-from pqspark.engine.session import configured
+from pqspark.engine.commands.ingest import PARQUET_OPTIONS
+from pqspark.engine.publishing.publish import unpublished_runs
+from pqspark.engine.reading.index import FILE_INDEX
+from pqspark.engine.runtime.job import Job, Summary, running
+from pqspark.engine.runtime.session import configured
 from pqspark.settings import Config, load_settings
 from pqspark.tables.table import Table
 from pqspark.times import DAY, to_date

@@ -8,8 +8,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from pqspark import tables
-from pqspark.engine.job import Job
-from pqspark.engine.windows import Grid
+from pqspark.engine.planning.windows import Grid
+from pqspark.engine.runtime.job import Job
 from pqspark.tables.archive import Meter
 from pqspark.tables.ids import content_id
 from pqspark.times import Span

@@ -15,8 +15,8 @@ from pyspark import StorageLevel, inheritable_thread_target
 from pyspark.sql import DataFrame, SparkSession
 
 from pqspark import __version__, tables
-from pqspark.engine.progress import progress
-from pqspark.engine.session import configured, require_delta
+from pqspark.engine.runtime.progress import progress
+from pqspark.engine.runtime.session import configured, require_delta
 from pqspark.errors import InputError, first_line
 from pqspark.settings import Settings
 from pqspark.tables.bookkeeping import Reject, Run

@@ -18,7 +18,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pqspark.analysis.results import to_json
-from pqspark.engine.storage import File, Storage, partition_of
+from pqspark.engine.reading.storage import File, Storage, partition_of
 from pqspark.errors import InputError, first_line
 from pqspark.formats.layouts import Extents, Fragment, Layout, detect_layout
 from pqspark.formats.options import ReadOptions

@@ -1,0 +1,1 @@
+"""Which windows a run analyses, and with what knowledge of the meters."""

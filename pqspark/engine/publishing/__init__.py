@@ -1,0 +1,1 @@
+"""From what the windows gave to the result tables."""

@@ -1,0 +1,1 @@
+"""Where a source's samples are, and how executors get them."""
