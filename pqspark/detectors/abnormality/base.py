@@ -84,7 +84,7 @@ class WaveformDetector(Detector):
                     score=float(values[since].max()),
                     threshold=self.limit(excerpt),
                     label=self.label(excerpt),
-                    strong=not change.load_step,
+                    strong=not (change.load_step or change.burst),
                 )
 
 

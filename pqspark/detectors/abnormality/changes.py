@@ -16,12 +16,15 @@ from pqspark.detectors.abnormality.excerpt import (
     Excerpt,
     cut_excerpt,
     fundamental_share,
+    moving_fundamental,
+    moving_rms,
     samples_of,
     scales_at,
 )
 from pqspark.signal.arrays import Floats, Integers, Samples
 from pqspark.signal.medians import running_median
 from pqspark.signal.residuals import active_range, residual_profile
+from pqspark.signal.resolution import adc_step, only_toggles
 from pqspark.signal.signals import Context, Signals, shared
 from pqspark.times import SECOND
 
@@ -35,9 +38,14 @@ _BLOCK = SECOND // 5
 _MEMORY_BLOCKS = 15  # What is usual is a median over so many.
 _RARITY = 20.0  # Gaussian noise passes a limit less often than exp(-_RARITY).
 _LEAST_CHANGE = 0.02  # Of the channel's peak.
-_IDLE_VALUES = 5  # The most ADC counts that an idle channel moves among.
 _BRIEF_HALF_CYCLES = 12  # A record this short may hold no quiet half cycle.
 _LARGEST_LOAD_STEP = 0.5  # Of the load before it.
+_ROUNDING_STEPS = 2.3  # The residual of two samples that are each a count out, one interpolated.
+_ROUNDING_RMS_STEPS = 0.6  # Rounding alone leaves 0.41.
+_IMPULSIVE = 2.0  # Gaussian noise has an impulsiveness of 1.
+_LARGEST_BURST = 10.0  # Of an impulsive channel's usual impulses.
+_LASTING = 3.0  # Times the noise: what is left after a change that is no burst.
+_FEWEST_BLOCKS = 5  # A shorter record cannot show that its impulses are a habit.
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +57,17 @@ class Unrest:
         excess: Its peak or energy over the most that noise or habit explains.
         surprise: The energy of the cycle that ends here, over its usual energy.
         peaks: Its largest magnitude.
+        impulses: The largest magnitude that it usually reaches in a fifth of a second.
+        impulsiveness: How far the square of that lies beyond both Gaussian noise and the peak
+            of an ordinary half cycle. It is 1 unless the sensor or the load is erratic.
     """
 
     noise: Floats
     excess: Floats
     surprise: Floats
     peaks: Floats
+    impulses: Floats
+    impulsiveness: Floats
 
 
 @dataclass(frozen=True)
@@ -67,6 +80,7 @@ class Change:
     end: int
     noise: float
     load_step: bool  # Whether it is only a modest load that was switched cleanly.
+    burst: bool  # Whether it is only more of the impulses that the channel always has.
 
     def excerpt(self, signals: Signals, channel: str) -> Excerpt:
         return cut_excerpt(signals, channel, self.first, self.last, self.noise)
@@ -97,25 +111,56 @@ def unrest(signals: Signals, channel: str) -> Unrest:
     cycle_counts, cycle_energies = counts.copy(), energies.copy()
     cycle_counts[1:] += counts[:-1]
     cycle_energies[1:] += energies[:-1]
-    # Each statistic, the samples in it, and how far it must exceed its habitual maximum.
-    tests = ((squares, np.ones(1), 4), (energies, counts, 2), (cycle_energies, cycle_counts, 2))
+    statistics = (squares, energies, cycle_energies)
+    firsts, block = _blocks(signals)
+    maxima = [np.maximum.reduceat(values, firsts) for values in statistics]
+    logarithms = np.log(np.maximum(squares, 1e-60))
     if is_record(signals):
         whole = counts >= 0.8 * counts.max()
         variance = np.full(len(counts), _record_variance(samples, powers[whole], counts.max()))
-        brief = len(counts) <= _BRIEF_HALF_CYCLES
-        habits = [0.0 if brief else np.quantile(squares[whole], 0.25), 0.0, 0.0]
+        habits = _record_habits(signals, maxima, powers, variance[0])
+        ordinary = np.exp(np.median(logarithms[whole]))
+        impulsiveness = _impulsiveness(signals, habits[0], variance, ordinary)
+        if impulsiveness[0] < _IMPULSIVE:
+            brief = len(counts) <= _BRIEF_HALF_CYCLES
+            habits, impulsiveness = np.zeros_like(habits), np.ones(len(counts))
+            habits[0] = 0.0 if brief else np.quantile(squares[whole], 0.25)
     else:
-        firsts, block = _blocks(signals)
         variance = usual_mean(signals, powers)
-        habits = [_usual(np.maximum.reduceat(values, firsts))[block] for values, _, _ in tests]
+        habits = np.array([_usual(each)[block] for each in maxima])
+        ordinary = np.exp(usual_mean(signals, logarithms))
+        impulsiveness = _impulsiveness(signals, habits[0], variance, ordinary)
     variance = np.maximum(variance, 1e-60)
     excess = np.zeros(len(counts))
-    for (values, count, factor), habit in zip(tests, habits, strict=True):
+    # The samples in each statistic, and how far it must exceed its habitual maximum. A heavy
+    # tail reaches as far beyond that maximum as the maximum lies beyond the ordinary.
+    tests = zip(statistics, (np.ones(1), counts, cycle_counts), (4, 2, 2), habits, strict=True)
+    for values, count, factor, habit in tests:
         # Laurent and Massart's bound on the tail of χ².
         noise_limit = variance * (count + 2 * np.sqrt(count * _RARITY) + 2 * _RARITY)
-        np.maximum(excess, values / np.maximum(noise_limit, factor * habit), out=excess)
+        limit = np.maximum(noise_limit, factor * impulsiveness * habit)
+        np.maximum(excess, values / limit, out=excess)
     surprise = cycle_energies / (np.maximum(cycle_counts, 1) * variance)
-    return Unrest(np.sqrt(variance), excess, surprise, np.sqrt(squares))
+    return Unrest(
+        np.sqrt(variance), excess, surprise, np.sqrt(squares), np.sqrt(habits[0]), impulsiveness
+    )
+
+
+def _impulsiveness(signals: Signals, habit: Floats, variance: Floats, ordinary: Floats) -> Floats:
+    """Standing notches are far from Gaussian too, but they come in every half cycle."""
+    gaussian = 2 * math.log(signals.sample_rate * _BLOCK / SECOND) * variance
+    return np.maximum(habit / np.maximum(np.maximum(gaussian, ordinary), 1e-60), 1)
+
+
+def _record_habits(
+    signals: Signals, maxima: list[Floats], powers: Floats, variance: float
+) -> Floats:
+    """The median maxima of a record's blocks; zeros unless nearly all of those are quiet."""
+    firsts, block = _blocks(signals)
+    quiet = np.add.reduceat(powers, firsts) < 4 * variance * np.bincount(block)
+    known = quiet.sum() >= max(_FEWEST_BLOCKS, 2 * len(quiet) / 3)
+    habits = [np.median(each[quiet]) if known else 0.0 for each in maxima]
+    return np.outer(habits, np.ones(len(block)))
 
 
 @shared
@@ -131,25 +176,44 @@ def find_changes(signals: Signals, channel: str) -> list[Change]:
     changes = []
     for first, last in _group(marked, signals.grid.times):
         part = int(bounds[max(first - 1, 0)]), int(bounds[min(last + 3, len(bounds) - 1)])
-        if _only_dithers(signals, channel, *part):
-            continue
         noise = float(state.noise[first])
         excerpt = cut_excerpt(signals, channel, *part, noise)
+        if _only_rounding(signals, channel, excerpt):
+            continue
         onset, echo_end = active_range(excerpt.residual[excerpt.start :], noise)
         judged = excerpt.offset + excerpt.start
         onset, end = judged + onset, judged + max(echo_end - excerpt.cycle, onset)
         load_step = _is_load_step(excerpt) or _answers_load_step(signals, channel, *part)
-        changes.append(Change(*part, onset, end, noise, load_step))
+        burst = state.impulsiveness[first] > _IMPULSIVE and _is_burst(
+            excerpt, state.impulses[first]
+        )
+        changes.append(Change(*part, onset, end, noise, load_step, bool(burst)))
     return changes
 
 
-def _only_dithers(signals: Signals, channel: str, first: int, last: int) -> bool:
-    """Whether an idle channel moved by a count or two. It has no noise to compare that with."""
-    if channel == ZERO_SEQUENCE:
-        return all(_only_dithers(signals, phase, first, last) for phase in signals.currents)
-    samples = signals.channels[channel][max(2 * first - last, 0) : last]
-    _, counts = np.unique(samples, return_counts=True)
-    return len(counts) <= _IDLE_VALUES and bool(counts.max() > 0.7 * len(samples))
+def _only_rounding(signals: Signals, channel: str, excerpt: Excerpt) -> bool:
+    """Whether a channel moved by a count or two. It may have no noise to compare that with."""
+    first, last = excerpt.offset + excerpt.start, excerpt.offset + len(excerpt.samples)
+    inputs = signals.currents if channel == ZERO_SEQUENCE else [channel]
+    recorded = [signals.channels[name][max(2 * first - last, 0) : last] for name in inputs]
+    if all(only_toggles(each) for each in recorded):
+        return True
+    steps, residual = [adc_step(each) for each in recorded], excerpt.residual[excerpt.start :]
+    return bool(
+        np.abs(residual).max() < _ROUNDING_STEPS * sum(steps)
+        and moving_rms(residual, excerpt.cycle).max() < _ROUNDING_RMS_STEPS * math.hypot(*steps)
+    )
+
+
+def _is_burst(excerpt: Excerpt, impulse: float) -> bool:
+    """Whether a current's impulses crowded together for a while, and left it as it was."""
+    deviation = excerpt.deviation
+    return bool(
+        not excerpt.voltage
+        and np.abs(deviation).max() < _LARGEST_BURST * impulse
+        and moving_fundamental(deviation, excerpt.period, excerpt.cycle).max() < impulse
+        and deviation[-excerpt.cycle :].std() < _LASTING * excerpt.noise
+    )
 
 
 @shared
