@@ -43,6 +43,7 @@ _LARGEST_LOAD_STEP = 0.5  # Of the load before it.
 _ROUNDING_STEPS = 2.3  # The residual of two samples that are each a count out, one interpolated.
 _ROUNDING_RMS_STEPS = 0.6  # Rounding alone leaves 0.41.
 _IMPULSIVE = 2.0  # Gaussian noise has an impulsiveness of 1.
+_SPIKY = 1.2  # Squared crest factor over 2 ln n, which Gaussian noise keeps under 0.9.
 _LARGEST_BURST = 10.0  # Of an impulsive channel's usual impulses.
 _LASTING = 3.0  # Times the noise: what is left after a change that is no burst.
 _FEWEST_BLOCKS = 5  # A shorter record cannot show that its impulses are a habit.
@@ -57,9 +58,8 @@ class Unrest:
         excess: Its peak or energy over the most that noise or habit explains.
         surprise: The energy of the cycle that ends here, over its usual energy.
         peaks: Its largest magnitude.
-        impulses: The largest magnitude that it usually reaches in a fifth of a second.
-        impulsiveness: How far the square of that lies beyond both Gaussian noise and the peak
-            of an ordinary half cycle. It is 1 unless the sensor or the load is erratic.
+        impulses: The largest magnitude that it usually reaches in a fifth of a second, if the
+            sensor or the load is erratic; else zero.
     """
 
     noise: Floats
@@ -67,7 +67,6 @@ class Unrest:
     surprise: Floats
     peaks: Floats
     impulses: Floats
-    impulsiveness: Floats
 
 
 @dataclass(frozen=True)
@@ -121,8 +120,10 @@ def unrest(signals: Signals, channel: str) -> Unrest:
         habits = _record_habits(signals, maxima, powers, variance[0])
         ordinary = np.exp(np.median(logarithms[whole]))
         impulsiveness = _impulsiveness(signals, habits[0], variance, ordinary)
+        impulses = np.sqrt(habits[0])
         if impulsiveness[0] < _IMPULSIVE:
             brief = len(counts) <= _BRIEF_HALF_CYCLES
+            impulses[:] = 0.0 if brief else _record_impulses(squares[whole], powers[whole], counts)
             habits, impulsiveness = np.zeros_like(habits), np.ones(len(counts))
             habits[0] = 0.0 if brief else np.quantile(squares[whole], 0.25)
     else:
@@ -130,6 +131,7 @@ def unrest(signals: Signals, channel: str) -> Unrest:
         habits = np.array([_usual(each)[block] for each in maxima])
         ordinary = np.exp(usual_mean(signals, logarithms))
         impulsiveness = _impulsiveness(signals, habits[0], variance, ordinary)
+        impulses = np.where(impulsiveness > _IMPULSIVE, np.sqrt(habits[0]), 0.0)
     variance = np.maximum(variance, 1e-60)
     excess = np.zeros(len(counts))
     # The samples in each statistic, and how far it must exceed its habitual maximum. A heavy
@@ -141,9 +143,7 @@ def unrest(signals: Signals, channel: str) -> Unrest:
         limit = np.maximum(noise_limit, factor * impulsiveness * habit)
         np.maximum(excess, values / limit, out=excess)
     surprise = cycle_energies / (np.maximum(cycle_counts, 1) * variance)
-    return Unrest(
-        np.sqrt(variance), excess, surprise, np.sqrt(squares), np.sqrt(habits[0]), impulsiveness
-    )
+    return Unrest(np.sqrt(variance), excess, surprise, np.sqrt(squares), impulses)
 
 
 def _impulsiveness(signals: Signals, habit: Floats, variance: Floats, ordinary: Floats) -> Floats:
@@ -161,6 +161,12 @@ def _record_habits(
     known = quiet.sum() >= max(_FEWEST_BLOCKS, 2 * len(quiet) / 3)
     habits = [np.median(each[quiet]) if known else 0.0 for each in maxima]
     return np.outer(habits, np.ones(len(block)))
+
+
+def _record_impulses(squares: Floats, powers: Floats, counts: Floats) -> float:
+    """A short record shows impulsive noise only by the crest factor of most half cycles."""
+    crests = squares / np.maximum(2 * math.log(max(counts.max(), 2)) * powers, 1e-60)
+    return 2 * math.sqrt(np.quantile(squares, 0.25)) if np.median(crests) > _SPIKY else 0.0
 
 
 @shared
@@ -184,10 +190,8 @@ def find_changes(signals: Signals, channel: str) -> list[Change]:
         judged = excerpt.offset + excerpt.start
         onset, end = judged + onset, judged + max(echo_end - excerpt.cycle, onset)
         load_step = _is_load_step(excerpt) or _answers_load_step(signals, channel, *part)
-        burst = state.impulsiveness[first] > _IMPULSIVE and _is_burst(
-            excerpt, state.impulses[first]
-        )
-        changes.append(Change(*part, onset, end, noise, load_step, bool(burst)))
+        burst = _is_burst(excerpt, float(state.impulses[first]))
+        changes.append(Change(*part, onset, end, noise, load_step, burst))
     return changes
 
 
@@ -207,10 +211,11 @@ def _only_rounding(signals: Signals, channel: str, excerpt: Excerpt) -> bool:
 
 def _is_burst(excerpt: Excerpt, impulse: float) -> bool:
     """Whether a current's impulses crowded together for a while, and left it as it was."""
+    if excerpt.voltage or not impulse:
+        return False
     deviation = excerpt.deviation
     return bool(
-        not excerpt.voltage
-        and np.abs(deviation).max() < _LARGEST_BURST * impulse
+        np.abs(deviation).max() < _LARGEST_BURST * impulse
         and moving_fundamental(deviation, excerpt.period, excerpt.cycle).max() < impulse
         and deviation[-excerpt.cycle :].std() < _LASTING * excerpt.noise
     )
