@@ -1,0 +1,92 @@
+"""Distances, from measured stages and the line data of `meters`."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from pqspark.diagnosis.location.loops import loop_weights
+from pqspark.diagnosis.location.stages import NO_CURRENT
+from pqspark.diagnosis.location.two_ends import Place, from_both_ends
+from pqspark.signal.arrays import Floats
+from pqspark.tables.archive import Meter
+from pqspark.tables.faults import Fault, FaultStage
+
+NO_LINE_DATA = "The meter has no line data."
+RESISTIVE = "The fault's resistance is too high for one end to place it."
+UNCERTAIN = "The measurement is too uncertain to place it."
+OFF_THE_LINE = "The reactance fits no place on the line."
+
+#: No distance is given whose range reaches further either way than both of these.
+_WIDEST_SHARE_OF_DISTANCE = 0.5
+_WIDEST_KM = 0.3
+
+
+def locate_faults(stages: Iterable[FaultStage], meters: Mapping[str, Meter]) -> list[Fault]:
+    """A row for each stage of a fault, with its distance or the reason that it has none.
+
+    A row depends on its own stage, and on the remote meter's stages within a day of it.
+    """
+    by_meter = defaultdict(list)
+    for stage in sorted(stages, key=lambda each: (each.meter_id, each.start_time)):
+        if stage.kind != "closing":
+            by_meter[stage.meter_id].append(stage)
+    faults = []
+    for meter_id, own in by_meter.items():
+        meter = meters.get(meter_id) or Meter(meter_id=meter_id)
+        remote = by_meter.get(meter.remote_meter_id or "", [])
+        faults += [_locate(stage, meter, remote) for stage in own]
+    return faults
+
+
+def distance_km(reactance_ohm: float, fault_type: str, meter: Meter) -> float | None:
+    """How far along a meter's line a loop has this reactance; None without line data."""
+    line = _line(meter)
+    return None if line is None else reactance_ohm / float(loop_weights(fault_type) @ line)
+
+
+def _line(meter: Meter) -> Floats | None:
+    constants = [meter.r1_ohm_per_km, meter.x1_ohm_per_km, meter.r0_ohm_per_km, meter.x0_ohm_per_km]
+    return None if None in constants else np.array(constants)
+
+
+def _locate(stage: FaultStage, meter: Meter, remote: list[FaultStage]) -> Fault:
+    fault = Fault(
+        event_id=stage.event_id,
+        meter_id=stage.meter_id,
+        start_time=stage.start_time,
+        fault_type=stage.fault_type,
+        upstream=stage.kind == "upstream" and stage.reason != NO_CURRENT,
+        current_a=stage.current_a,
+        cycles=stage.cycles,
+        i2t=stage.i2t,
+        reactance_ohm=stage.reactance_ohm,
+        resistance_ohm=stage.resistance_ohm,
+        arc_voltage_v=stage.arc_voltage_v,
+        method=stage.method,
+    )
+    place = stage.reason or _from_one_end(stage, meter)
+    if both := from_both_ends(stage, remote, meter):
+        place, fault.method = both, "two_ended"
+    if isinstance(place, str):
+        fault.reason = place
+        return fault
+    fault.distance_low_km, fault.distance_km, fault.distance_high_km = (
+        float(np.clip(place.km + side * place.spread_km, 0, meter.line_km)) for side in (-1, 0, 1)
+    )
+    return fault
+
+
+def _from_one_end(stage: FaultStage, meter: Meter) -> Place | str:
+    line, reactance, spread = _line(meter), stage.reactance_ohm, stage.reactance_spread_ohm
+    if line is None:
+        return NO_LINE_DATA
+    if reactance is None or spread is None or (per_km := float(line @ stage.line_weights)) <= 0:
+        return UNCERTAIN
+    place = Place(reactance / per_km, spread / per_km)
+    widest = max(_WIDEST_SHARE_OF_DISTANCE * place.km, _WIDEST_KM, 0.03 * (meter.line_km or 0))
+    if place.spread_km > widest:
+        return RESISTIVE if (stage.resistance_ohm or 0) > 4 * abs(reactance) else UNCERTAIN
+    if place.km < -place.spread_km or place.km - place.spread_km > (meter.line_km or np.inf):
+        return OFF_THE_LINE
+    return place
