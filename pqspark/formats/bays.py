@@ -1,54 +1,171 @@
 """A recorder's channels as meters: one for each set of currents, with the voltages that feed it."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pqspark.errors import InputError
+from pqspark.formats.circuits import feeding, with_line_voltages
+from pqspark.formats.evidence import Evidence
 from pqspark.formats.limits import MOST_BAYS
 from pqspark.formats.notes import Note
 from pqspark.formats.options import ReadOptions
-from pqspark.formats.roles import Channel, Role, recognise, without_quantity
+from pqspark.formats.phase_sets import PhaseSet, Wiring, are_no_phases, find_sets
+from pqspark.formats.roles import Channel, recognise
+from pqspark.formats.units import is_other_unit
 from pqspark.signal.channels import CHANNELS, in_order
 
-#: For each of our channels, its number among the file's.
-Wiring = dict[str, int]
-
 _LISTED = 12
+_NO_EVIDENCE = Evidence()
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How a file's channels are used: each bay's wiring, and what to warn the user of."""
+
+    channels: Sequence[Channel]
+    bays: dict[str, Wiring] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+
+    @property
+    def used(self) -> list[int]:
+        return sorted({at for wiring in self.bays.values() for at in wiring.values()})
+
+    def notes(self, recorder: str, known: Iterable[int] = ()) -> Iterator[Note]:
+        """Each meter's channels, and those that are neither used nor `known` as something else."""
+        names = [each.name for each in self.channels]
+        for bay, wiring in self.bays.items():
+            pairs = ", ".join(f"{name} = {names[wiring[name]]}" for name in in_order(wiring))
+            yield Note("mapping", pairs, meter_of(recorder, bay))
+        told = {*self.used, *known}
+        if unused := [name for at, name in enumerate(names) if name and at not in told]:
+            yield Note("mapping", f"not used: {listed(unused)}", recorder)
+        yield from (Note("warning", text, recorder) for text in self.warnings)
 
 
 @dataclass
-class _Set:
-    """The phases of one voltage or one current."""
-
+class _Bay:
     label: str
     wiring: Wiring
-
-    @property
-    def phase_count(self) -> int:
-        return sum(name[1:] != "n" for name in self.wiring)
-
-    @property
-    def first(self) -> int:
-        return min(self.wiring.values())
+    is_idle: bool = False
 
 
-def find_bays(channels: Sequence[Channel], options: ReadOptions) -> dict[str, Wiring]:
+def plan_recorder(channels: Sequence[Channel], options: ReadOptions, evidence: Evidence) -> Plan:
+    """For a file of channels alone, to which `--channels` applies if it names each of them."""
+    names = [name for name in options.channels or () if name != "time"]
+    wiring = {name: at for at, name in enumerate(names) if name in CHANNELS}
+    if wiring and len(names) == len(channels) and not names_any(channels, options):
+        return Plan(channels, {"": wiring})
+    bays = find_bays(channels, options, evidence)
+    if not bays:
+        raise InputError(
+            "It has no waveform of voltage or current. Its analog channels are "
+            f"{listed([each.name for each in channels]) or 'none'}; name any under source.columns."
+        )
+    return checked_plan(channels, bays, options, evidence, len(channels))
+
+
+def checked_plan(
+    channels: Sequence[Channel],
+    bays: dict[str, Wiring],
+    options: ReadOptions,
+    evidence: Evidence,
+    signal_count: int,
+) -> Plan:
+    """Bays that were found by name, with what the samples and the options have against them."""
+    warnings = []
+    if options.channels is not None and not names_any(channels, options):
+        found = {name for wiring in bays.values() for name in wiring}
+        warnings.append(unfitting_channels(options.channels, found, signal_count))
+    stated = [own for own in options.bays.values() if _named(channels, own)]
+    for own in stated or [options.columns]:
+        if lacking := [own[name] for name in in_order(own.keys() - _named(channels, own).keys())]:
+            warnings.append(f"The settings name {listed(lacking)}, which the file does not have.")
+    for wiring in bays.values():
+        if are_no_phases(wiring, evidence):
+            names = [channels[at].name for name, at in wiring.items() if name[0] == "v"]
+            warnings.append(
+                f"The voltages {listed(names)} are not 120° apart. If they are not the phases of "
+                "one supply, name the right ones under source.columns."
+            )
+    used = {at for wiring in bays.values() for at in wiring.values()}
+    unused = [at for at in evidence.waves(evidence.kinds) if at not in used]
+    if not stated and (unused := [at for at in unused if not is_other_unit(channels[at].unit)]):
+        warnings.append(_unused_waves(channels, unused))
+    return Plan(channels, bays, list(dict.fromkeys(warnings)))
+
+
+def unfitting_channels(names: Sequence[str], found: set[str], signal_count: int) -> str:
+    """The warning for `--channels` of the wrong length. Raises if it contradicts the file."""
+    asked = set(names) & set(CHANNELS)
+    if not (asked <= found or found <= asked):
+        raise InputError(
+            f"It has {signal_count} column(s) of samples, and --channels names {len(names)}. Name "
+            "each; write time for the time, and - for a column to skip."
+        )
+    return (
+        f"--channels {','.join(names)} does not fit the file's {signal_count} column(s) of "
+        "samples, so the file's own names were used. Name each column, with - for one to skip."
+    )
+
+
+def names_any(channels: Sequence[Channel], options: ReadOptions) -> bool:
+    """Whether the settings name a channel of this file, and so were written for it."""
+    return any(_named(channels, names) for names in (options.columns, *options.bays.values()))
+
+
+def find_bays(
+    channels: Sequence[Channel], options: ReadOptions, evidence: Evidence = _NO_EVIDENCE
+) -> dict[str, Wiring]:
     """The wiring of each bay by its name, which is empty for a recorder's only one."""
     stated = {bay: _named(channels, names) for bay, names in options.bays.items()}
     if any(stated.values()):
         return {bay: wiring for bay, wiring in stated.items() if wiring}
-    roles = recognise(channels)
-    voltages, currents = (_sets(channels, roles, quantity) for quantity in "vi")
+    voltages, currents = find_sets(channels, evidence)
     if max(len(voltages), len(currents)) > MOST_BAYS:
         raise InputError(f"It has more than {MOST_BAYS} bays. Pick some under source.bays.")
-    bays = [
-        _Set(each.label, _feeding(each, voltages, currents) | each.wiring) for each in currents
-    ] or voltages
+    bays = _with_currents(currents, voltages) or _without_currents(voltages)
     if mapped := _named(channels, options.columns):
         bays = _overridden(bays, mapped)
+    # Idle bays count in the naming, so that a meter has one name in all of a recorder's files.
+    return {
+        name: bay.wiring
+        for name, bay in zip(_names(bays), bays, strict=True)
+        if not (bay.is_idle and evidence.is_whole)
+    }
+
+
+def meter_of(recorder: str, bay: str) -> str:
+    return f"{recorder}/{bay}" if bay else recorder
+
+
+def listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
+    return ", ".join(name[:60] for name in names[:_LISTED]) + more
+
+
+def _with_currents(currents: list[PhaseSet], voltages: list[PhaseSet]) -> list[_Bay]:
+    """Beside live bays, one with dead currents is idle unless it alone has a live voltage."""
+    fed = feeding(currents, voltages)
+    watched = {fed.get(each) for each in currents if not each.is_dead}
+    any_live, bays = any(each.is_live for each in currents), []
+    for each in currents:
+        voltage = fed.get(each)
+        is_needed = voltage and voltage.is_live and voltage.is_sound and voltage not in watched
+        watched.add(voltage)
+        wiring = (with_line_voltages(voltage, voltages) if voltage else {}) | each.wiring
+        bays.append(_Bay(each.label, wiring, any_live and each.is_dead and not is_needed))
+    return bays
+
+
+def _without_currents(voltages: list[PhaseSet]) -> list[_Bay]:
+    any_sound = any(each.is_live and each.is_sound for each in voltages)
+    return [_Bay(each.label, each.wiring, any_sound and not each.is_sound) for each in voltages]
+
+
+def _names(bays: list[_Bay]) -> list[str]:
     if len(bays) == 1:
-        return {"": bays[0].wiring}
+        return [""]
     counts = Counter(bay.label for bay in bays)
     names = [bay.label if counts[bay.label] == 1 else "" for bay in bays]
     for number, bay in enumerate(bays):
@@ -56,31 +173,7 @@ def find_bays(channels: Sequence[Channel], options: ReadOptions) -> dict[str, Wi
             names[number] = f"{bay.label} {number + 1}".strip()
             while names.count(names[number]) > 1:
                 names[number] = "bay " + names[number]
-    return {name: bay.wiring for name, bay in zip(names, bays, strict=True)}
-
-
-def meter_of(recorder: str, bay: str) -> str:
-    return f"{recorder}/{bay}" if bay else recorder
-
-
-def describe(
-    recorder: str,
-    bays: Mapping[str, Wiring],
-    channels: Sequence[Channel],
-    known: Iterable[int] = (),
-) -> Iterator[Note]:
-    """Each meter's channels, and those that are neither wired nor `known` to be something else."""
-    for bay, wiring in bays.items():
-        pairs = ", ".join(f"{name} = {channels[wiring[name]].name}" for name in in_order(wiring))
-        yield Note("mapping", pairs, meter_of(recorder, bay))
-    used = {number for wiring in bays.values() for number in wiring.values()} | set(known)
-    if unused := [each.name for at, each in enumerate(channels) if at not in used and each.name]:
-        yield Note("mapping", f"not used: {listed(unused)}", recorder)
-
-
-def listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
-    return ", ".join(name[:60] for name in names[:_LISTED]) + more
+    return names
 
 
 def _named(channels: Sequence[Channel], names: Mapping[str, str]) -> Wiring:
@@ -92,90 +185,25 @@ def _named(channels: Sequence[Channel], names: Mapping[str, str]) -> Wiring:
     }
 
 
-def _overridden(bays: list[_Set], mapped: Wiring) -> list[_Set]:
+def _overridden(bays: list[_Bay], mapped: Wiring) -> list[_Bay]:
     """Voltages that the settings name feed every bay; currents that they name pick one."""
     currents = {number for role, number in mapped.items() if role.startswith("i")}
     if currents or not any("i" in name for bay in bays for name in bay.wiring):
         wanted = currents or set(mapped.values())
-        bays = [bay for bay in bays if wanted & set(bay.wiring.values())][:1] or bays[:1]
+        picked = [bay for bay in bays if wanted & set(bay.wiring.values())]
+        picked += sorted(bays, key=lambda bay: bay.is_idle)
+        bays = [_Bay("", picked[0].wiring if picked else {})]
     taken = set(mapped.values())
-    return [
-        _Set(bay.label, {name: at for name, at in bay.wiring.items() if at not in taken} | mapped)
-        for bay in bays or [_Set("", {})]
-    ]
+    for bay in bays:
+        bay.wiring = {name: at for name, at in bay.wiring.items() if at not in taken} | mapped
+    return bays
 
 
-def _sets(channels: Sequence[Channel], roles: Sequence[Role | None], quantity: str) -> list[_Set]:
-    own = {at: role for at, role in enumerate(roles) if role and role.quantity == quantity}
-    phased = {at: role for at, role in own.items() if role.phase}
-    by_label: dict[tuple[str, str], list[int]] = defaultdict(list)
-    for at, role in phased.items():
-        by_label[channels[at].circuit, role.label].append(at)
-    sets = [each for group in by_label.values() for each in _in_turn(group, phased)]
-    sets = [each for each in sets if each.phase_count > 1]
-    # Names such as F1-IA and F2-IB share no label: they are grouped by their order.
-    taken = {at for each in sets for at in each.wiring.values()}
-    for each in sets:
-        after = max(each.wiring.values()) + 1
-        if after in phased and after not in taken and phased[after].phase == "n":
-            taken.add(each.wiring.setdefault(quantity + "n", after))
-    sets += _in_turn([at for at in phased if at not in taken], phased)
-    sets = [each for each in sets if _is_credible(each, phased, len(sets))]
-    most = min(max((each.phase_count for each in sets), default=0), 2)
-    sets = [each for each in sets if each.phase_count >= most]
-    if most == 0:
-        unmarked = [at for at, role in own.items() if not role.phase]
-        if len(unmarked) in (1, 3, 4):
-            names = [quantity + phase for phase in "abcn"]
-            return [_Set("", dict(zip(names, unmarked, strict=False)))]
-    circuits = {channels[each.first].circuit for each in sets}
-    for each in sets:
-        if len(circuits) == len(sets) or not each.label:
-            each.label = channels[each.first].circuit or each.label
-    return sorted(sets, key=lambda each: each.first)
-
-
-def _in_turn(numbers: list[int], roles: Mapping[int, Role]) -> list[_Set]:
-    """Channels in the file's order, with a new set wherever a phase comes again."""
-    wirings: list[Wiring] = []
-    for at in numbers:
-        name = f"{roles[at].quantity}{roles[at].phase}"
-        if not wirings or name in wirings[-1]:
-            wirings.append({})
-        wirings[-1][name] = at
-    labels = [{roles[at].label for n, at in each.items() if n[1:] != "n"} for each in wirings]
-    return [
-        _Set(label.pop() if len(label) == 1 else "", wiring)
-        for label, wiring in zip(labels, wirings, strict=True)
-    ]
-
-
-def _is_credible(candidate: _Set, roles: Mapping[int, Role], rivals: int) -> bool:
-    """V1 and V2 beside Va, Vb and Vc are sequence components, and `is_valid` is no current."""
-    own = [roles[at] for at in candidate.wiring.values() if roles[at].phase != "n"]
-    if len(own) >= 3 or not any(role.doubtful for role in own):
-        return True
-    return rivals == 1 and (len(own) == 2 or not without_quantity(own[0].label))
-
-
-def _feeding(currents: _Set, voltages: list[_Set], all_currents: list[_Set]) -> Wiring:
-    """The voltages whose label starts as the currents' does; else by turns; else the first."""
-    if not voltages:
-        return {}
-    label = without_quantity(currents.label)
-
-    def likeness(voltage: _Set) -> int:
-        other = without_quantity(voltage.label)
-        if label and label == other:
-            return len(label) + 3
-        shared = sum(label[:end] == other[:end] for end in range(1, min(len(label), 40) + 1))
-        return shared if shared >= 3 else 0
-
-    best = max(voltages, key=likeness)
-    if likeness(best) == 0 and len(voltages) == len(all_currents):
-        best = voltages[all_currents.index(currents)]
-    wiring = dict(best.wiring)
-    for other in voltages:  # Line voltages are often listed apart from their phase voltages.
-        if other.label == best.label and not other.wiring.keys() & wiring.keys():
-            wiring |= other.wiring
-    return wiring
+def _unused_waves(channels: Sequence[Channel], unused: list[int]) -> str:
+    role = recognise(channels)[unused[0]]
+    example = f"{role.quantity}{role.phase or 'a'}" if role else "va"
+    return (
+        f"Live channels are not used: {listed([channels[at].name for at in unused])}. To use one, "
+        f'name it under source.columns, as in {example} = "{channels[unused[0]].name[:60]}", or '
+        "give it a meter of its own under source.bays."
+    )

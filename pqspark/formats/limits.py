@@ -8,6 +8,7 @@ MOST_CHANNELS = 10_000
 MOST_BAYS = 256
 MOST_SAMPLES = 10**10  # on each channel, as a header declares them
 MOST_RATES = 10_000
+MOST_STATUS_CHANGES = 100_000  # in a record
 LONGEST_LINE = 2**20
 LARGEST_HEADER = 8 * 2**20  # a CFG, the head of a CFF, or a file of settings
 LARGEST_LIST = 256 * 2**20  # such as meters.csv

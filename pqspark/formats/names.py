@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 
 from pqspark.errors import InputError
-from pqspark.formats.roles import unit_factor, unit_of
+from pqspark.formats.units import is_other_unit, unit_factor, unit_of
 from pqspark.signal.channels import CHANNELS
 
 _PHASES = {
@@ -33,8 +33,6 @@ _TIME_UNITS = {
     10**3: ("us", "μs", "usec", "micros", "microsecond", "microseconds", "мкс", "微秒"),
     1: ("ns", "nanos", "nanosecond", "nanoseconds", "нс", "纳秒"),
 }
-
-_OTHER_UNITS = ("hz", "w", "kw", "mw", "var", "kvar", "va", "kva", "deg", "°", "°c", "%", "rad")
 
 _ROLES = {
     **{spelling: role for role, spellings in _COLUMNS.items() for spelling in spellings},
@@ -70,7 +68,7 @@ def unit_in(name: str) -> str:
     """The unit that a column's name ends in: `Va (kV)`, `u_l1_kv`, `t/ms`."""
     name = name[:200]
     match = re.fullmatch(r"(.+?) ?[(\[（]([^(\[（]*)[)\]）]", name)
-    if match and (unit_of(match[2]) or time_unit(match[2]) or match[2].lower() in _OTHER_UNITS):
+    if match and (unit_of(match[2]) or time_unit(match[2]) or is_other_unit(match[2])):
         return match[2]
     if bare_name(name) in _ROLES:  # In `voltage_a` the last letter is a phase, and in `U_S` too.
         return ""
@@ -79,7 +77,9 @@ def unit_in(name: str) -> str:
     match = re.fullmatch(r"(.+?)[ _/,]+(\w+)", name)
     if not match or not (unit_of(match[2]) or time_unit(match[2])):
         return ""
-    return match[2] if len(match[2]) > 1 or bare_name(match[1]) in _ROLES else ""
+    # `Va V` and `time s` end in a unit, and `Channel A` does not.
+    has_unit = _ROLES.get(bare_name(match[1])) in (*CHANNELS, "timestamp", "start_time", "value")
+    return match[2] if len(match[2]) > 1 or has_unit else ""
 
 
 def time_unit(text: str) -> int | None:

@@ -8,11 +8,11 @@ from pqspark.errors import InputError
 class Note(NamedTuple):
     """Something that a reader tells the user, and goes on.
 
-    A `mapping` says how a meter's file was understood, a `reject` is a part that was set aside, and
-    `passed_over` is a file of another kind.
+    A `mapping` says how a meter's file was understood, a `warning` what may be wrong with that, a
+    `reject` is a part that was set aside, and `passed_over` is a file of another kind.
     """
 
-    kind: Literal["mapping", "reject", "passed_over"]
+    kind: Literal["mapping", "warning", "reject", "passed_over"]
     text: str
     meter_id: str | None = None
 

@@ -2,8 +2,12 @@
 
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
+
+from pqspark.formats.units import states_no_unit, unit_of
+from pqspark.formats.units import unit_factor as unit_factor
 
 
 class Channel(NamedTuple):
@@ -24,12 +28,6 @@ class Role(NamedTuple):
     doubtful: bool = False  # The mark may be no phase, as in V2 or VT1.
 
 
-_UNITS = {
-    "v": ("v", "volt", "volts", "в", "вольт", "伏"),
-    "i": ("a", "amp", "amps", "ampere", "amperes", "ampère", "а", "ампер", "安"),
-}
-_PREFIXES = {"": 1.0, "k": 1e3, "kilo": 1e3, "к": 1e3, "千": 1e3, "m": 1e-3, "м": 1e-3}
-_NO_UNIT = ("", "pu", "counts", "count", "adc", "none")
 _WORDS = {
     "v": "voltage|voltaje|volts?|spannung|spanning|tensione|tensi[oó]n|tens[aã]o|napi[eę]cie"
     "|напряжение|напр|电压|電圧|電壓|전압",
@@ -37,8 +35,9 @@ _WORDS = {
 }
 _DERIVED = re.compile(
     r"(?<![a-z])(mag|magnitude|ang|angle|phasor|rms|eff|freq|frequency|thd|diff|bias|restraint"
-    r"|avg|mean|min|max|nominal|dc|seq|betrag|winkel)(?![a-z])"
-    r"|有效值|幅值|相角|角度|频率|直流|差流|差动|制动|действ|угол|модуль|частота",
+    r"|avg|mean|min|max|nominal|dc|seq|betrag|winkel|harm|harmonics?|oberschwingung|sequence"
+    r"|[uvi][abcng]{0,2}(rms|mag|ang|dc|thd|harm))(?![a-z])"
+    r"|谐波|正序|负序|гармон|有效值|幅值|相角|角度|频率|直流|差流|差动|制动|действ|угол|модуль|частота",
     re.IGNORECASE,
 )
 
@@ -64,25 +63,11 @@ _END = rf"(?![{_LETTER}])(?!(?<=\d)\d)"
 _PHASE_WORD = "phase|ph|fase|faza|фаз[аы]|ф"
 _LONGEST_NAME = 128  # as in COMTRADE
 _SYMBOLS = {"v": "[uv]", "i": "i"}
+#: The letter of an instrument's input is no phase.
+_INPUT = re.compile(r"(channel|chan|ch|kanal|canal|canale|voie|input|канал|通道)[ _.-]*[a-h]")
 
 # Cyrillic letters that stand for the Latin ones of the same look.
 _LOOKALIKES = str.maketrans("авсо", "abco")
-
-
-def unit_of(unit: str) -> tuple[str, float] | None:
-    """The quantity that a unit measures, and its factor to volts or amperes."""
-    plain = re.sub(r"[\W_]|(pri(m|mary)?|sec(ondary)?|ac|pk|peak)\W*$", "", _folded(unit[:32]))
-    for quantity, names in _UNITS.items():
-        for prefix, factor in _PREFIXES.items():
-            if plain.startswith(prefix) and plain.removeprefix(prefix) in names:
-                return quantity, factor
-    return None
-
-
-def unit_factor(unit: str) -> float:
-    """The factor to volts or amperes; 1 for what is no unit of either."""
-    _, factor = unit_of(unit) or ("", 1.0)
-    return factor
 
 
 def recognise(channels: Sequence[Channel]) -> list[Role | None]:
@@ -93,6 +78,7 @@ def recognise(channels: Sequence[Channel]) -> list[Role | None]:
         _mark_in_name(channel.name, quantity) if quantity else ("", "")
         for channel, quantity in zip(channels, quantities, strict=True)
     ]
+    named = _with_siblings(channels, quantities, named)
     fields = [_phase_field(channel.phase) for channel in channels]
     distinct = {q: {f for f, own in zip(fields, quantities, strict=True) if own == q} for q in "vi"}
     marks = {*fields, *(mark for mark, _ in named)}
@@ -108,7 +94,7 @@ def recognise(channels: Sequence[Channel]) -> list[Role | None]:
         telling = field in phases and (len(distinct[quantity]) > 1 or not (mark or field.isdigit()))
         sure = mark and mark not in _DOUBTFUL
         if telling and not (sure and (field in _DOUBTFUL or len(phases[mark]) == 2)):
-            roles.append(Role(quantity, phases[field], label))
+            roles.append(Role(quantity, phases[field], label, field in _DOUBTFUL and not sure))
         else:
             roles.append(Role(quantity, phases.get(mark), label, not sure))
     return [
@@ -139,17 +125,37 @@ def _quantity(channel: Channel) -> str | None:
     if channel.phase == "_" or _DERIVED.search(channel.name):  # "_" marks a relay's own phasors.
         return None
     if unit := unit_of(channel.unit):
-        return unit[0]
-    if re.sub(r"[\W_]", "", _folded(channel.unit)) not in _NO_UNIT:
+        return unit.quantity
+    if not states_no_unit(channel.unit):
         return None
     name = _folded(channel.name)
     for quantity, words in _WORDS.items():
         if re.search(rf"(?<![{_LETTER}])({words})", name):
             return quantity
     for quantity, symbol in _SYMBOLS.items():
-        if name.strip() in symbol or _symbol_marks(name, symbol):
+        is_alternating = re.search(rf"(?<![{_LETTER}]){symbol}ac{_END}", name)  # as in UAC_L1
+        if name.strip() in symbol or is_alternating or _symbol_marks(name, symbol):
             return quantity if name.strip() else None
     return None
+
+
+def _with_siblings(
+    channels: Sequence[Channel], quantities: list[str | None], named: list[tuple[str, str]]
+) -> list[tuple[str, str]]:
+    """Three names that differ only in one letter, as a, b and c, have their phase there."""
+    families: dict[tuple[str, str, str], dict[str, int]] = defaultdict(dict)
+    for at, (channel, quantity) in enumerate(zip(channels, quantities, strict=True)):
+        name = channel.name
+        for letter in re.finditer("[abc]", _folded(name).translate(_LOOKALIKES)):
+            if quantity and not _INPUT.fullmatch(_folded(name)):
+                families[quantity, name[: letter.start()], name[letter.end() :]][letter[0]] = at
+    named = named.copy()
+    for (quantity, before, after), members in families.items():
+        if len(members) == 3 and not all(named[at][0] for at in members.values()):
+            label = re.sub(f"(?i)^{_SYMBOLS[quantity]}(?=.?$)", "", before) + after
+            for phase, at in members.items():
+                named[at] = phase, label.strip(" _-:.")
+    return named
 
 
 def _symbol_marks(name: str, symbol: str) -> list[re.Match[str]]:
@@ -163,6 +169,8 @@ def _mark_in_name(name: str, quantity: str) -> tuple[str, str]:
     if (unit := re.search(r" ?[(\[（](\w+)[)\]）]$", name)) and unit_of(unit[1]):
         name = name[: unit.start()]
     folded, symbol = _folded(name), _SYMBOLS[quantity]
+    if _INPUT.fullmatch(folded):
+        return "", name
     latin = re.sub(
         r"(?<![а-я])[авс](?![а-я])", lambda match: match[0].translate(_LOOKALIKES), folded
     )

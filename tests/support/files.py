@@ -24,6 +24,8 @@ def read(files, **options):
     """The recordings and the notes in some files, given as names and contents."""
 
     def opener(path):
+        if path not in files:
+            raise FileNotFoundError(path)
         content = files[path]
         return io.BytesIO(content.encode() if isinstance(content, str) else content)
 

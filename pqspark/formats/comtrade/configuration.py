@@ -7,24 +7,33 @@ from datetime import datetime, timedelta, timezone
 from typing import NamedTuple
 
 from pqspark.errors import InputError, SettingsError
+from pqspark.formats.devices import Device
 from pqspark.formats.limits import MOST_CHANNELS, MOST_RATES, MOST_SAMPLES
 from pqspark.formats.notes import NotARecording, quoted
 from pqspark.formats.options import ReadOptions
-from pqspark.formats.roles import Channel, unit_factor
+from pqspark.formats.roles import Channel
+from pqspark.formats.units import Unit, sides_of
 from pqspark.signal.recording import Scale
 from pqspark.times import parse_time
 
 #: How each kind of DAT file stores a sample.
 SAMPLE_TYPES = {"ASCII": "", "BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 
+_MOST_KV = 1200  # the highest rated voltage of any equipment
+
 
 class Analog(NamedTuple):
-    """`scale` gives primary volts or amperes; `lowest` and `highest` bound the stored values."""
+    """`scale` gives primary volts or amperes; `lowest` and `highest` bound the stored values.
+
+    It was sampled `skew_s` after its row's time. `flaw` is what to raise if it is used.
+    """
 
     channel: Channel
     scale: Scale
     lowest: float
     highest: float
+    skew_s: float
+    flaw: InputError | None
 
 
 class Section(NamedTuple):
@@ -36,10 +45,11 @@ class Section(NamedTuple):
 
 @dataclass(frozen=True)
 class Configuration:
-    station: str
+    device: Device
     is_1991: bool
     analogs: list[Analog]
-    status_count: int
+    statuses: list[Channel]
+    frequency: float
     sections: list[Section]
     start_ns: int
     file_type: str
@@ -76,14 +86,13 @@ def parse_configuration(text: str, options: ReadOptions) -> Configuration:
     # An empty first line is that of a nameless station, unless another comes before the counts.
     padded = re.match(r"\n++.*+\n++ *+\d++ *, *\d+ *[aA]", text)
     lines = _Lines(text.lstrip("\n") if padded else text)
-    station, _, revision, *_ = [*lines.take(), "", "", ""]
+    station, device, revision, *_ = [*lines.take(), "", "", ""]
     analog_count, status_count = _counts(lines)
     analogs = [_analog(lines) for _ in range(analog_count)]
-    for _ in range(status_count):
-        if len(lines.take()) < 2:
-            raise lines.fault("a status channel")
-    if len(lines.take()) != 1:
+    statuses = [_status(lines, number) for number in range(status_count)]
+    if len(fields := lines.take()) != 1:
         raise lines.fault("the line frequency")
+    frequency = _number(fields[0])
     sections = _sections(lines)
     is_1991 = revision in ("", "1991")
     start = lines.take()
@@ -98,10 +107,12 @@ def parse_configuration(text: str, options: ReadOptions) -> Configuration:
     offset = _utc_offset("".join(lines.take()[:1]))
     in_ns = re.search(r"\.\d{7,}$", "".join(start)) is not None
     return Configuration(
-        station,
+        # SEL's relays give their firmware's release, which an update changes.
+        Device(station, re.sub(r"^(?:FID=)?(SEL-.*?)-[RX]\d{3}-V\d.*", r"\1", device)),
         is_1991,
         analogs,
-        status_count,
+        statuses,
+        frequency if frequency > 1 else math.inf,
         sections,
         _start_ns(moment, offset, options) + nanoseconds,
         file_type,
@@ -134,23 +145,42 @@ def _analog(lines: _Lines) -> Analog:
     fields = lines.take()
     while len(fields) > 10 and not fields[-1]:
         fields.pop()
+    if len(fields) < 7:
+        raise lines.fault("an analog channel, with numbers for its factors a and b")
+    flaw = None
     if len(fields) > 13 and fields[-1].upper() in ("P", "S"):  # a name that holds commas
         extra = len(fields) - 13
         if math.isnan(_number(fields[5])):
             fields[1 : 2 + extra] = [",".join(fields[1 : 2 + extra])]
         else:
-            raise lines.fault("an analog channel in 13 fields, with decimal points")
-    _, name, phase, circuit, unit, a, b, _, low, high, primary, secondary, side, *_ = (
+            flaw = lines.fault("an analog channel in 13 fields, with decimal points")
+    _, name, phase, circuit, unit, a, b, skew, low, high, primary, secondary, side, *_ = (
         fields + [""] * 13
     )
-    gain, offset = _number(a), _number(b, 0.0)
-    if len(fields) < 7 or math.isnan(gain + offset):
-        raise lines.fault("an analog channel, with numbers for its factors a and b")
-    factor = unit_factor(unit)
-    if side.upper() == "S" and _number(primary) > 0 and _number(secondary) > 0:
-        factor *= _number(primary) / _number(secondary)
-    scale = Scale(gain * factor, offset * factor)
-    return Analog(Channel(name, unit, phase, circuit), scale, _number(low), _number(high))
+    factor = _to_primary(unit, _number(primary), _number(secondary), side.upper() == "S")
+    scale = Scale(_number(a) * factor, _number(b, 0.0) * factor)
+    if flaw is None and not math.isfinite(scale.gain + scale.offset):
+        flaw = lines.fault("an analog channel, with numbers for its factors a and b")
+    channel = Channel(name, unit, phase, circuit)
+    return Analog(channel, scale, _number(low), _number(high), _number(skew, 0.0) / 1e6, flaw)
+
+
+def _to_primary(unit: str, primary: float, secondary: float, is_secondary: bool) -> float:
+    """The factor from a channel's own unit and side to primary volts or amperes."""
+    low, high = sides_of(unit) or (Unit("", 1.0), Unit("", 1.0))
+    if not is_secondary:
+        return high.factor
+    ratio = primary / secondary if primary > 0 and secondary > 0 else 1.0
+    # With two units, 110 and 100 or 0.6 and 5 are ratings in each; 1100 and 1 are a ratio.
+    are_ratings = ratio < 1 or (high.quantity == "v" and secondary > 10 and primary <= _MOST_KV)
+    return ratio * (high.factor if are_ratings else low.factor)
+
+
+def _status(lines: _Lines, number: int) -> Channel:
+    fields = lines.take()
+    if len(fields) < 2:
+        raise lines.fault("a status channel")
+    return Channel(fields[1] or f"status {number + 1}", circuit="".join(fields[3:-1]))
 
 
 def _sections(lines: _Lines) -> list[Section]:

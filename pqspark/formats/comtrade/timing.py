@@ -9,11 +9,12 @@ import numpy as np
 
 from pqspark.errors import InputError
 from pqspark.formats.comtrade.configuration import Section
-from pqspark.signal.arrays import Floats
+from pqspark.signal.arrays import Floats, Integers
 from pqspark.signal.stretch import RATE_TOLERANCE
 from pqspark.times import DAY, SECOND_NS
 
 _LONGEST_NS = 400 * DAY * 1000.0
+_LEAST_RATE = 1e-3
 
 
 class Run(NamedTuple):
@@ -22,6 +23,13 @@ class Run(NamedTuple):
     rows: slice
     offset_ns: int
     rate: float
+
+    def offsets_ns(self) -> Integers:
+        """The time of each row."""
+        steps = (
+            np.arange(self.rows.stop - self.rows.start) * SECOND_NS / max(self.rate, _LEAST_RATE)
+        )
+        return self.offset_ns + np.rint(steps).astype(np.int64)
 
 
 def settled_sections(sections: Sequence[Section], count: int) -> list[Section]:
@@ -78,7 +86,7 @@ class DeclaredClock:
         self._done += len(stamps)
 
     def _section_runs(self, steps: Floats, offset: int, rate: float) -> Iterator[Run]:
-        step_ns = SECOND_NS / max(rate, 1e-3)
+        step_ns = SECOND_NS / max(rate, _LEAST_RATE)
         slack = max(step_ns / 2, 2 * self._stamp_ns)
         known = steps[:256][~np.isnan(steps[:256])]
         trusted = len(known) and abs(np.median(known) - step_ns) <= 0.02 * step_ns + self._stamp_ns

@@ -4,13 +4,15 @@ import re
 from dataclasses import dataclass, field
 
 from pqspark.errors import InputError
-from pqspark.formats.bays import Wiring, find_bays, listed
+from pqspark.formats.bays import find_bays, listed
 from pqspark.formats.delimited.dialect import Dialect, is_number
 from pqspark.formats.names import role_of, time_unit, unit_in
 from pqspark.formats.notes import NotARecording
 from pqspark.formats.options import ReadOptions
-from pqspark.formats.roles import Channel, unit_of
+from pqspark.formats.phase_sets import Wiring
+from pqspark.formats.roles import Channel
 from pqspark.formats.timestamps import is_clock_time, is_moment
+from pqspark.formats.units import unit_of
 from pqspark.signal.channels import CHANNELS
 
 _TIME_WORDS = re.compile(

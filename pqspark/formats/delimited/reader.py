@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pqspark.errors import InputError
-from pqspark.formats.bays import describe, listed, meter_of
+from pqspark.formats.bays import Plan, listed, meter_of
 from pqspark.formats.cells import Cells, split_cells, to_numbers
 from pqspark.formats.delimited.clocks import CalendarClock, CountingClock, spread
 from pqspark.formats.delimited.columns import Columns, find_columns
@@ -21,9 +21,9 @@ from pqspark.formats.limits import checked_size
 from pqspark.formats.names import channel_of, time_unit
 from pqspark.formats.notes import NotARecording, Note, quoted
 from pqspark.formats.options import ReadOptions
-from pqspark.formats.roles import unit_factor
 from pqspark.formats.text import LineBlocks, guess_notes, plain_text
 from pqspark.formats.timestamps import NO_TIME, is_clock_time, start_of
+from pqspark.formats.units import unit_factor
 from pqspark.signal.arrays import Integers, Mask, Samples
 from pqspark.signal.readings import Readings
 from pqspark.signal.recording import Recording
@@ -100,7 +100,9 @@ class _Table:
             pairs = (f"{role or 'not used'} = {label}" for label, role in self._labels.items())
             yield Note("mapping", listed(list(pairs)), self.meter)
         else:
-            yield from describe(self.meter, columns.bays, columns.channels, columns.roles.values())
+            yield from Plan(columns.channels, columns.bays).notes(
+                self.meter, columns.roles.values()
+            )
 
     def _cells(self, blocks: Iterator[str]) -> Iterator[Cells]:
         """Each block's rows, without those that are empty or repeat the names."""
