@@ -27,7 +27,9 @@ from pqspark.times import ALL_TIME, SECOND_NS, Span
 #: Some of one meter's samples, in the form that its table's layout gives.
 Fragment = Recording | Readings
 
-_STORED_COLUMNS = [name for name in WAVEFORMS.schema.names if name != "start_time"]
+_STORED_COLUMNS = [
+    name for name in WAVEFORMS.schema.names if name not in ("start_time", "remainders")
+]
 
 
 class Extents(NamedTuple):

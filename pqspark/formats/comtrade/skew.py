@@ -44,7 +44,7 @@ class SkewCorrector:
             reach = REACH + int(abs(shift))
             lead = earlier.get(name, samples[:0])[-reach:]
             joined = np.concatenate([lead, samples, later.get(name, samples[:0])[:reach]])
-            positions = np.arange(len(samples)) + (len(lead) - shift)
+            positions = np.arange(len(samples), dtype=np.float64) + (len(lead) - shift)
             channels[name] = sampled_at(joined, positions, rate / self._frequency)
         return replace(own, channels=channels)
 
