@@ -5,6 +5,9 @@ from typing import Annotated
 
 from pqspark.tables.table import Time
 
+#: How a note begins on coverage that ends where the recorder froze or wrote zeros.
+GLITCH_NOTE = "recorder fault: "
+
 
 @dataclass(kw_only=True)
 class Frame:
@@ -59,6 +62,9 @@ class Meter:
     remote_meter_id: Annotated[str | None, "The meter at the line's other end."] = None
     short_circuit_a: Annotated[float | None, "The short-circuit current, for IEEE 519."] = None
     demand_a: Annotated[float | None, "The maximum demand current, for IEEE 519."] = None
+    wiring: Annotated[list[str], "Wrong wiring that its survey found, such as a reversed CT."] = (
+        field(default_factory=list)
+    )
 
 
 @dataclass(kw_only=True)
