@@ -17,13 +17,7 @@ from pqspark.diagnosis.failures import (
     vt_circuit,
 )
 from pqspark.diagnosis.failures.health import judge_health
-from pqspark.diagnosis.failures.history import (
-    FLICKER_BLOCK,
-    STEP_COLUMNS,
-    CausedEvent,
-    Flicker,
-    MeterHistory,
-)
+from pqspark.diagnosis.failures.history import MeterHistory, evidence_in
 from pqspark.diagnosis.failures.options import FindingOptions
 from pqspark.tables.archive import Coverage
 from pqspark.tables.events import Event
@@ -78,24 +72,22 @@ def assess_rows(
     options: FindingOptions,
 ) -> tuple[list[Finding], list[MeterHealth]]:
     """Judge a fleet whose rows are in memory. With no data at all there is nothing to judge."""
-    caused, flicker, covered = defaultdict(list), defaultdict(list), defaultdict(list)
+    own_events, own_statistics, covered = defaultdict(list), defaultdict(list), defaultdict(list)
     for event in events:
-        steps = {name: step for name in STEP_COLUMNS if (step := getattr(event, name)) is not None}
-        caused[event.meter_id].append(
-            CausedEvent(event.start_time, event.event_id, event.cause, event.measurements | steps)
-        )
+        own_events[event.meter_id].append(event)
     for row in statistics:
-        if row.plt is not None and row.interval_start % FLICKER_BLOCK == 0:
-            flicker[row.meter_id].append(Flicker(row.interval_start, row.channel, row.plt))
-        elif row.plt is None and row.pst is not None and not row.flagged:
-            flicker[row.meter_id].append(Flicker(row.interval_start, row.channel, row.pst))
+        own_statistics[row.meter_id].append(row)
     for stretch in coverage:
-        covered[stretch.meter_id].append(Span(stretch.start_time, stretch.end_time))
-    present = fleet_present(max(span.end for span in spans) for spans in covered.values())
+        covered[stretch.meter_id].append(stretch)
+    present = fleet_present(max(each.end_time for each in own) for own in covered.values())
     if present is None:
         return [], []
     histories = (
-        MeterHistory(name, sorted(caused[name]), sorted(flicker[name]), sorted(covered[name]))
+        MeterHistory(
+            name,
+            *evidence_in(own_events[name], own_statistics[name], covered[name]),
+            sorted(Span(each.start_time, each.end_time) for each in covered[name]),
+        )
         for name in sorted(meter_ids)
     )
     assessed = [assess_meter(history, present, options) for history in histories]

@@ -1,9 +1,12 @@
 """What the failure signatures know of one meter."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from pqspark.tables.archive import GLITCH_NOTE, Coverage, Meter
+from pqspark.tables.events import Event
+from pqspark.tables.statistics import IntervalStats
 from pqspark.times import HOUR, Span
 
 #: Long-term flicker is taken over blocks of the UTC clock that are this long.
@@ -16,6 +19,7 @@ IGNORED_CAUSES = (
     "load_switching",
     "motor_start",
     "transformer_energizing",
+    "oscillation",
 )
 
 #: Columns of `events` that count as measurements.
@@ -28,10 +32,14 @@ _BANK_RATIO = 1.25  # Operations whose sizes leave such a gap are of different b
 
 
 class CausedEvent(NamedTuple):
+    """An event, or with no `event_id` a gap where the recorder froze or wrote zeros."""
+
     time: int
     event_id: str
     cause: str
     measurements: Mapping[str, float]
+    confidence: float = 1.0
+    duration_s: float = 0.0
 
     @property
     def phases(self) -> str:
@@ -60,6 +68,7 @@ class MeterHistory:
     events: list[CausedEvent] = field(default_factory=list)
     flicker: list[Flicker] = field(default_factory=list)
     coverage: list[Span] = field(default_factory=list)
+    meter: Meter | None = None
 
     def caused_by(self, *causes: str) -> list[CausedEvent]:
         return [event for event in self.events if event.cause in causes]
@@ -74,6 +83,37 @@ class MeterHistory:
             bank.append(event)
         if bank:
             yield sorted(bank, key=lambda each: each.time)
+
+
+def evidence_in(
+    events: Iterable[Event], statistics: Iterable[IntervalStats], coverage: Iterable[Coverage] = ()
+) -> tuple[list[CausedEvent], list[Flicker]]:
+    """What a history keeps of one meter's rows. Each row is taken alone, so days may be too."""
+    caused = [_caused(event) for event in events if event.cause not in IGNORED_CAUSES]
+    caused += [
+        CausedEvent(stretch.end_time, "", "recorder_fault", {})
+        for stretch in coverage
+        if any(note.startswith(GLITCH_NOTE) for note in stretch.notes)
+    ]
+    flicker = []
+    for row in statistics:
+        if row.plt is not None and row.interval_start % FLICKER_BLOCK == 0:
+            flicker.append(Flicker(row.interval_start, row.channel, row.plt))
+        elif row.plt is None and row.pst is not None and not row.flagged:
+            flicker.append(Flicker(row.interval_start, row.channel, row.pst))
+    return sorted(caused, key=lambda each: (each.time, each.event_id)), sorted(flicker)
+
+
+def _caused(event: Event) -> CausedEvent:
+    steps = {name: step for name in STEP_COLUMNS if (step := getattr(event, name)) is not None}
+    return CausedEvent(
+        event.start_time,
+        event.event_id,
+        event.cause,
+        event.measurements | steps,
+        1.0 if event.cause_confidence is None else event.cause_confidence,
+        event.duration_s,
+    )
 
 
 def _bank_size(event: CausedEvent) -> float:
