@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from os import PathLike
+from typing import Any, NamedTuple
 
 from pqspark.errors import SettingsError
 from pqspark.formats.cells import MISSING
@@ -19,9 +20,32 @@ from pqspark.times import zone
 MeterList = str | PathLike[str] | Iterable[Meter] | None
 
 _REQUIRED = ("meter_id", "nominal_voltage", "nominal_frequency")
-_FIELDS = {
-    name.replace("_", ""): name for name in (*_REQUIRED, "site", "feeder", "group", "timezone")
+_TEXTS = ("site", "feeder", "group", "timezone", "remote_meter_id")
+_FIELDS = {name.replace("_", ""): name for name in (*_REQUIRED, *_TEXTS)}
+
+_KM_A_MILE = 1.609344
+_PER_KM = {"ohmperkm": 1.0, "ohmpermi": 1 / _KM_A_MILE}
+_AMPERES = {"a": 1.0, "ka": 1e3}
+
+
+class _Quantity(NamedTuple):
+    stem: str  # of its column's name, which ends in a unit
+    units: dict[str, float]  # The table's own comes first.
+    least: float
+    most: float
+
+
+#: The limits take in all from house wiring to the longest lines, and catch a slip of the unit.
+_QUANTITIES = {
+    "r1_ohm_per_km": _Quantity("r1", _PER_KM, 0, 20),
+    "x1_ohm_per_km": _Quantity("x1", _PER_KM, 0.01, 3),
+    "r0_ohm_per_km": _Quantity("r0", _PER_KM, 0, 80),
+    "x0_ohm_per_km": _Quantity("x0", _PER_KM, 0.01, 15),
+    "line_km": _Quantity("line", {"km": 1.0, "m": 1e-3, "mi": _KM_A_MILE}, 0.005, 2000),
+    "short_circuit_a": _Quantity("shortcircuit", _AMPERES, 10, 1e6),
+    "demand_a": _Quantity("demand", _AMPERES, 0.1, 1e5),
 }
+_IMPEDANCES = tuple(name for name, each in _QUANTITIES.items() if each.units is _PER_KM)
 
 
 def read_meters(meters: MeterList) -> dict[str, Meter]:
@@ -45,19 +69,49 @@ def _parse(path: str | PathLike[str]) -> Iterator[Meter]:
             unit = cells.get("nominal_voltage", unit)  # a row of units
             continue
         try:
-            yield _meter(cells, unit, separator)
+            yield _meter(cells, unit, separator, names)
         except ValueError as error:
             raise SettingsError(f"{place} {error}. Correct that line.") from None
 
 
 def _field(name: str) -> str | None:
     plain = bare_name(name)
+    for field, quantity in _QUANTITIES.items():
+        if plain.startswith(quantity.stem) and _factor(plain[len(quantity.stem) :], quantity):
+            return field
     return _FIELDS.get(plain) or _FIELDS.get(re.sub(r"(k?v|hz)$", "", plain))
 
 
-def _meter(cells: dict[str, str], unit: str, separator: str) -> Meter:
+def _factor(unit: str, quantity: _Quantity) -> float | None:
+    """From a unit in any usual spelling, such as Ω/km or miles, to the table's."""
+    plain = re.sub(r"^(ohms?|ω)(per)?", "ohmper", bare_name(unit))
+    return quantity.units.get(re.sub(r"miles?$", "mi", plain))
+
+
+def _quantities(cells: dict[str, str], separator: str, names: Mapping[str, str]) -> dict[str, Any]:
+    values = {}
+    for field, quantity in _QUANTITIES.items():
+        text = cells.get(field, "")
+        if text.lower() in MISSING:
+            continue
+        unit = re.split(r"[\d.,]", text)[-1]
+        digits = text.removesuffix(unit).replace("−", "-")
+        factor = _factor(unit or bare_name(names[field]).removeprefix(quantity.stem), quantity)
+        if field in _IMPEDANCES:  # No line has thousands of ohms a kilometre.
+            digits = re.sub(r"^(\d+)[.,](\d{3})\s*$", r"\1.\g<2>0", digits)
+        try:
+            if factor is None or (number := _number(digits, "", separator)) is None:
+                raise ValueError(f"has {quoted(text)} where a number belongs")
+        except ValueError as error:
+            raise ValueError(f"{error}, as {field} of meter {cells['meter_id']}") from None
+        values[field] = factor * number
+    return values
+
+
+def _meter(cells: dict[str, str], unit: str, separator: str, names: Mapping[str, str]) -> Meter:
     if "meter_id" not in cells:
         raise ValueError("has no meter_id")
+    remote = cells.get("remote_meter_id", "")
     return Meter(
         meter_id=plain_text(cells["meter_id"]),
         nominal_voltage=_number(cells.get("nominal_voltage", ""), unit, separator),
@@ -66,6 +120,8 @@ def _meter(cells: dict[str, str], unit: str, separator: str) -> Meter:
         feeder=cells.get("feeder"),
         group=cells.get("group"),
         timezone=cells.get("timezone", "UTC"),
+        remote_meter_id=None if remote.lower() in MISSING else plain_text(remote),
+        **_quantities(cells, separator, names),
     )
 
 
@@ -93,6 +149,7 @@ def _number(text: str, unit: str, separator: str) -> float | None:
 
 def _check(meter: Meter) -> None:
     zone(meter.timezone)
+    _check_line(meter)
     if meter.nominal_frequency not in (None, 50, 60):
         raise SettingsError(
             f"Meter {meter.meter_id} is listed at {meter.nominal_frequency:g} Hz. Give 50 or 60."
@@ -102,3 +159,34 @@ def _check(meter: Meter) -> None:
             f"Meter {meter.meter_id} is listed at {meter.nominal_voltage:g} V. Give a positive "
             "nominal voltage, or leave it empty to have it inferred."
         )
+
+
+def _check_line(meter: Meter) -> None:
+    name = f"Meter {meter.meter_id}"
+    for field, (_, _, least, most) in _QUANTITIES.items():
+        value = getattr(meter, field)
+        if value is not None and not least <= value <= most:
+            raise SettingsError(
+                f"{name} has {value:g} for {field}, which is impossible. Give a value from "
+                f"{least:g} to {most:,.0f}; check the unit."
+            )
+    needed = _IMPEDANCES + (("line_km",) if meter.remote_meter_id else ())
+    given = [each for each in (*needed, "line_km", "remote_meter_id") if _has(meter, each)]
+    missing = [each for each in needed if not _has(meter, each)]
+    if given and missing:
+        raise SettingsError(
+            f"{name} has {given[-1]} but no {', '.join(missing)}. Complete its line data, or "
+            "leave all of it empty."
+        )
+    if meter.remote_meter_id == meter.meter_id:
+        raise SettingsError(
+            f"{name} is its own remote_meter_id. Name the meter at the line's other end."
+        )
+    if meter.short_circuit_a and meter.demand_a and meter.short_circuit_a <= meter.demand_a:
+        raise SettingsError(
+            f"{name} has a short_circuit_a that is not above its demand_a. Give both in amperes."
+        )
+
+
+def _has(meter: Meter, field: str) -> bool:
+    return getattr(meter, field) is not None

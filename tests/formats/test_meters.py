@@ -59,3 +59,57 @@ def test_a_stray_byte_in_a_name_earns_a_warning(tmp_path, caplog, monkeypatch):
 def test_settings_in_any_encoding(tmp_path, encoding):
     (tmp_path / "s.toml").write_bytes('[source]\rmeter = "Süd"\r\n'.encode(encoding))
     assert load_settings(tmp_path / "s.toml").source.meter == "Süd"
+
+
+LINE = (
+    "meter_id,nominal_voltage,nominal_frequency,r1_ohm_per_km,x1_ohm_per_km,r0_ohm_per_km,"
+    "x0_ohm_per_km,line_km,remote_meter_id,short_circuit_a,demand_a\n"
+    "f1,7200,60,0.25,0.39,0.6,1.125,12.5,f2,8000,300\n"
+)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        LINE,
+        LINE.replace(",", ";").replace(".", ","),
+        LINE.replace("_ohm_per_km", " (Ω/km)").replace("line_km", "Line [km]"),
+        LINE.replace("short_circuit_a", "short_circuit_kA").replace("8000", "8"),
+        LINE.replace("8000", "8 kA").replace("12.5", "12500 m").replace("0.39", "0.39 ohm/km"),
+        LINE.replace("x1_ohm_per_km", "x1_ohm_per_mile").replace("0.39", "0.627644"),
+    ],
+)
+def test_every_form_of_line_data_gives_the_same_line(tmp_path, content):
+    (tmp_path / "meters.csv").write_text(content, "utf-8")
+    meter = read_meters(tmp_path / "meters.csv")["f1"]
+    found = [getattr(meter, name) for name in LINE.splitlines()[0].split(",")[3:]]
+    assert found == pytest.approx([0.25, 0.39, 0.6, 1.125, 12.5, "f2", 8000, 300])
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "column"),
+    [
+        ("0.39", "", "x1_ohm_per_km"),
+        ("0.39", "0", "x1_ohm_per_km"),
+        ("0.39", "390", "x1_ohm_per_km"),
+        ("0.39", "inf", "x1_ohm_per_km"),
+        ("0.25", "-0.25", "r1_ohm_per_km"),
+        ("0.6", "high", "r0_ohm_per_km"),
+        ("0.25,0.39,0.6,1.125", ",,,", "x0_ohm_per_km"),
+        ("12.5", "12500", "line_km"),
+        ("12.5", "12.5 kV", "line_km"),
+        ("12.5", "", "line_km"),
+        ("f2", "f1", "remote_meter_id"),
+        ("8000", "80", "short_circuit_a"),
+        ("300", "-300", "demand_a"),
+    ],
+)
+def test_bad_line_data_is_refused_by_meter_and_column(tmp_path, right, wrong, column):
+    (tmp_path / "meters.csv").write_text(LINE.replace(right, wrong))
+    with pytest.raises(SettingsError, match=f"Meter f1 .*{column}|{column} of meter f1"):
+        read_meters(tmp_path / "meters.csv")
+
+
+def test_a_meter_object_is_checked_too():
+    with pytest.raises(SettingsError, match="Meter f1 has nan for line_km"):
+        read_meters([Meter(meter_id="f1", line_km=float("nan"))])

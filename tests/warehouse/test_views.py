@@ -49,6 +49,7 @@ def test_sags_are_ranked_by_severity_not_by_depth(view):
         event("a", "2026-03-02", magnitude_pu=0.6, severity=2.0),
         event("b", "2026-03-03", "interruption", magnitude_pu=0.0, severity=5.0),
         event("b", "2026-03-04", "swell", magnitude_pu=1.8, severity=8.0),
+        event("b", "2026-03-05", magnitude_pu=0.0, severity=9.0, cause="recorder_fault"),
     ]
     ranks = [
         (row["severity"], row["fleet_rank"], row["meter_rank"])
@@ -166,3 +167,55 @@ def test_a_week_fails_en50160_when_more_than_one_interval_in_twenty_is_out(view)
     assert {row["meter_id"]: (row["verdict"], row["exceeded"]) for row in rows} == {
         name: case[1:] for name, case in cases.items()
     }
+
+
+def test_a_week_fails_ieee519_by_its_percentiles_against_the_limits_of_its_bus(view):
+    def week(name, volts, odd=0, voltage=None, current=None, intervals=1008, **fields):
+        """Harmonics are in percent of the nominal voltage, and of a demand of 200 A."""
+
+        def spectrum(base, percents):
+            return [base * ({1: 90} | percents).get(order, 0) / 100 for order in range(51)]
+
+        channel = fields.pop("channel", "va")
+        for number in range(intervals):
+            times = {"interval_start": MONDAY + number * 10 * MINUTE, "interval_s": 600}
+            shared = {"meter_id": name, "covered_s": 600, **times, **(fields if number < odd else {})}
+            harmonics = spectrum(volts, number < odd and voltage or {})
+            levels = {"rms_avg": 0.9 * volts, "rms_avg_pu": 0.9}
+            yield IntervalStats(channel=channel, harmonics=harmonics, **levels, **shared)
+            harmonics = spectrum(200, number < odd and current or {})
+            yield IntervalStats(channel="ia", harmonics=harmonics, **shared)
+
+    both = ["tdd", "current_harmonics"]
+    cases = {  # The nominal voltage and Isc / IL. Of 1,008 intervals 5 % is 50.4, and 1 % is 10.08.
+        "low voltage": (230, 30, {"odd": 99, "voltage": {5: 4.9}}, []),
+        "medium, 50": (7200, 30, {"odd": 50, "voltage": {5: 4.9}}, []),
+        "medium, 51": (7200, 30, {"odd": 51, "voltage": {5: 4.9}}, ["voltage_harmonics"]),
+        "thd": (7200, 30, {"odd": 51, "voltage": dict.fromkeys((3, 5, 7), 2.9)}, ["thd"]),
+        "690 V lines": (690, 30, {"odd": 99, "voltage": {5: 4.9}, "channel": "vab"}, []),
+        "69 kV": (39_840, 30, {"odd": 99, "voltage": {5: 2.9}, "current": {5: 6.9}}, []),
+        "138 kV": (79_700, 30, {"odd": 99, "current": {5: 3.6}}, ["current_harmonics"]),
+        "230 kV": (132_800, 60, {"odd": 99, "current": {5: 2.9, 7: 2.9}}, ["tdd"]),
+        "weak": (230, 19, {"odd": 99, "current": {5: 6.9}}, both),
+        "11th": (230, 30, {"odd": 99, "current": {11: 3.6}}, ["current_harmonics"]),
+        "6th": (230, 30, {"odd": 99, "current": {6: 3.6}}, ["current_harmonics"]),
+        "10th": (230, 30, {"odd": 99, "current": {10: 6.9}}, []),
+        "10 peaks": (230, 30, {"odd": 10, "current": {5: 12.1}}, []),
+        "11 peaks": (230, 30, {"odd": 11, "current": {5: 12.1}}, both),
+        "flagged": (230, 30, {"odd": 99, "current": {5: 50}, "flagged": True}, []),
+        "no ratio": (230, None, {"odd": 99, "current": {5: 30, 7: 40}}, []),
+        "a day": (230, 30, {"intervals": 144}, []),
+    }
+    meters = [
+        Meter(meter_id=name, nominal_voltage=volts, demand_a=200, short_circuit_a=r and 200 * r)
+        for name, (volts, r, *_) in cases.items()
+    ]
+    rows = [row for name, case in cases.items() for row in week(name, case[0], **case[2])]
+    found = {row["meter_id"]: row for row in view("ieee519_weekly", meters, interval_stats=rows)}
+    assert {name: row["exceeded"] for name, row in found.items()} == {
+        name: case[3] for name, case in cases.items()
+    }
+    verdicts = [found[name]["verdict"] for name in ("10th", "6th", "a day")]
+    assert verdicts == ["pass", "fail", "not_judged"]
+    assert found["no ratio"]["tdd_95_percent"] == pytest.approx(50)
+    assert (found["11th"]["current_orders"], found["11th"]["tdd_limit_percent"]) == ([11], 8)
