@@ -17,8 +17,11 @@ def type_sag(signals: Signals, episode: Episode) -> None:
     if episode.cause == "recorder_fault" or (episode.lowest_pu or 0) >= _SAG_PU:
         return
     cycle = round(SECOND / signals.nominal_frequency)
-    span = Span(episode.start_time, min(episode.end_time, episode.start_time + SECOND))
-    waves = Waves.cut(signals, span.widen(_LEAD_CYCLES * cycle, cycle))
+    end = min(episode.end_time, episode.start_time + SECOND) + cycle
+    stages = [each for each in episode.faults if each.kind == "fault"]
+    if stages and stages[-1].cycles > 1:  # What follows is a dead line that rings down.
+        end = min(end, stages[-1].end_time)
+    waves = Waves.cut(signals, Span(episode.start_time - _LEAD_CYCLES * cycle, end))
     starts = np.arange(0, len(waves) - waves.period - 1, waves.period / 2).astype(np.int64)
     if not waves.three_phase or len(starts) < 3:
         return

@@ -11,8 +11,8 @@ from pqspark.formats.cells import MISSING
 from pqspark.formats.lists import read_list
 from pqspark.formats.names import bare_name
 from pqspark.formats.notes import quoted
-from pqspark.formats.roles import unit_factor
 from pqspark.formats.text import plain_text
+from pqspark.formats.units import unit_factor
 from pqspark.tables.archive import Meter
 from pqspark.times import zone
 

@@ -71,7 +71,8 @@ def _largest(waves: Waves, start: int, end: int, load: int | None) -> Burst | No
     level = min(max(0.1 * peak, 0.6 * np.abs(usual[:, :cycle]).max()), 0.4 * peak)
     first, _ = _run_round(excess > level, top, pause)
     # A load that the burst leaves behind, as when a fuse blows after a reclosure, is not of it.
-    end_level = max(level, 1.3 * lasting) if lasting < 0.55 * peak else level
+    over = lasting < 0.1 * peak or (lasting < 0.45 * peak and not waves.sagged(len(waves) - cycle))
+    end_level = max(level, 1.3 * lasting) if over else min(level, max(0.7 * lasting, 0.1 * peak))
     _, last = _run_round(excess > end_level, top, pause)
     first -= _foot(excess[max(first - cycle // 3, 0) : first + 1][::-1], peak)
     last += _foot(excess[last : last + cycle // 3 + 1], peak)

@@ -7,9 +7,10 @@ constants, so it is kept as a reactance and four weights, and the constants can 
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.signal import lfilter
 
 from pqspark.diagnosis.location.fault_types import loop_of
 from pqspark.diagnosis.location.waves import Phasors, Waves, rms
@@ -25,7 +26,15 @@ _LOAD_REACH = 0.75  # On a feeder, the mean share of the way to the fault that t
 _WINDOW_CYCLES = 1.5
 _OFFSET_DECAYS = (0.35, 1.2, math.inf)  # in cycles; together they follow any decay of the offset
 _SATURATED = 0.06  # The share of a fault current that is neither fundamental nor offset.
+_SATURATED_MISFIT = 0.03
 _FEWEST_POINTS = 6  # for a fit of three unknowns
+
+#: What a range allows for. Degrees between the measured current and the fault's, which turn
+#: resistance into reactance: the transformers', and on a line the far infeed's. Then a share of
+#: the reactance, for the transformers' ratios and the line's constants.
+_FEEDER_ERRORS, _LINE_ERRORS = (0.5, 0.04), (4.0, 0.08)
+_LOAD_MODEL_ERROR = 0.25  # of the load's change, since no load is quite an impedance
+_VOLTAGE_ERROR = 1e-3  # of the nominal voltage
 
 
 @dataclass(frozen=True)
@@ -61,6 +70,7 @@ class Loop(NamedTuple):
     resistance_ohm: float
     weights: Floats
     arc_voltage_v: float | None = None
+    misfit: float = 0.0  # The share of the voltage that the fit leaves unexplained.
 
 
 class Windows(NamedTuple):
@@ -108,114 +118,145 @@ def clean_windows(stage: Stage) -> Windows | None:
 
 
 def takagi(stage: Stage, windows: Windows) -> Loop:
-    """Takagi's method, in each window. On a feeder, the load's own change is taken out."""
-    waves, loop = stage.waves, loop_of(stage.fault_type)
+    """Takagi's method in each window, and the median of them."""
+    waves, loop, sensing = stage.waves, loop_of(stage.fault_type), _sensing(stage)
     v_before, i_before = (waves.phasors(x, stage.before) for x in (waves.voltages, waves.currents))
     v, i = loop @ windows.voltages, loop @ windows.currents
-    residual = windows.currents.sum(axis=0) * stage.to_earth
-    added_residual = residual - i_before.sum() * stage.to_earth
-    fault = added = i - loop @ i_before
-    doubt = 0.0
-    if stage.radial and abs(loop @ v_before) > 0.5 * waves.nominal_v:
-        admittance = (loop @ i_before) / (loop @ v_before)
-        drop = (v / added).imag * complex(0.5, 1) * added * _LOAD_REACH
-        fault = added - admittance * (v - drop - loop @ v_before)
-        if stage.to_earth:
-            # Loads to earth follow the voltage to earth, and loads between phases do not.
-            fault = _earth_current(added, added_residual, fault)
-        doubt = float(np.median(np.abs(np.angle(fault / added))))
-    elif stage.to_earth:
-        fault = added_residual
+    zero = windows.currents.mean(axis=0) * stage.to_earth
+    added, admittance = sensing @ (windows.currents - i_before[:, None]), _load_admittance(stage)
+    fault = added - admittance * (sensing @ (windows.voltages - v_before[:, None]))
     through = fault + _LOAD_REACH * (i - fault) if stage.radial else i
-    own, zero = through / fault, residual / 3 / fault
-    weights = np.array([(own - zero).imag, (own - zero).real, zero.imag, zero.real])
-    scale = (_USUAL_LINE @ loop_weights(stage.fault_type)) / (_USUAL_LINE @ weights)
     impedances = v / fault
-    reactances = impedances.imag * scale
-    chosen = int(np.argsort(reactances)[len(reactances) // 2])
-    scatter = float(np.median(np.abs(reactances - reactances[chosen])))
-    load = abs(loop @ i_before) / abs(fault[chosen])
-    impedance = complex(impedances[chosen].real * scale[chosen], reactances[chosen])
-    spread = _spread(stage, impedance, abs(fault[chosen]), load, 2 * scatter, 0.3 * doubt)
-    return Loop(
-        "takagi", impedance.imag, spread, impedance.real, weights[:, chosen] * scale[chosen]
-    )
-
-
-def _earth_current(added: Phasors, added_residual: Phasors, corrected: Phasors) -> Phasors:
-    return added_residual
+    # The load further out sees less voltage, and leaves the fault more of the current.
+    spared = _fault_ohm(impedances) * admittance * _LOAD_REACH * added
+    own, zero = (through - zero + spared) / fault, zero / fault
+    weights = np.array([own.imag, own.real, zero.imag, zero.real])
+    scales = _scale(stage, weights)
+    reactances = impedances.imag * scales
+    at = int(np.argsort(reactances)[len(reactances) // 2])
+    scatter = float(np.median(np.abs(reactances - reactances[at])))
+    impedance = complex(impedances[at] * scales[at])
+    spread = _spread(stage, impedance, abs(fault[at]), abs(added[at] / fault[at] - 1), 2 * scatter)
+    return Loop("takagi", impedance.imag, spread, impedance.real, weights[:, at] * scales[at])
 
 
 def arc_voltage_fit(stage: Stage) -> Loop | None:
     """Fit v = R i + L di/dt + U sign(i) while the fault conducts (Kulkarni, Santoso and Short).
 
-    None if it conducts for too few samples.
+    A CT that saturates is faithful from each zero until its output peaks, so where those parts
+    fit much better than the whole, they alone are used. None if there are too few samples.
     """
-    waves, loop = stage.waves, loop_of(stage.fault_type)
+    waves, loop, sensing = stage.waves, loop_of(stage.fault_type), _sensing(stage)
     start, end = stage.start, min(stage.end + 1, stage.start + waves.points(12), len(waves))
-    currents = waves.currents[:, start:end]
-    change = currents - waves.repeated(waves.currents, stage.before, start, end)
-    v, i = loop @ waves.voltages[:, start:end], loop @ currents
-    residual = currents.sum(axis=0) * stage.to_earth
-    whole = stage.to_earth and len(waves.signals.currents) == 3
-    fault = change.sum(axis=0) if whole else loop @ change
+    currents, admittance = waves.currents[:, start:end], _load_admittance(stage)
+    added = sensing @ waves.change(waves.currents, stage.before, start, end)
+    sag = sensing @ waves.change(waves.voltages, stage.before, start, end)
+    fault, i = added - _drawn(sag, admittance, waves.period), loop @ currents
     through = fault + _LOAD_REACH * (i - fault) if stage.radial else i
+    zero, spared = currents.mean(axis=0) * stage.to_earth, _drawn(added, admittance, waves.period)
 
     reach = max(round(waves.period / 24), 1)
     kernel = np.hanning(2 * reach + 1)[1:-1] / reach
-    inside = _conducting(fault, reach)
-    if np.count_nonzero(inside) < _FEWEST_POINTS:
+    rows = [loop @ waves.voltages[:, start:end], fault, through - zero, zero, _LOAD_REACH * spared]
+    # Simpson's weights match a central difference to the fourth order.
+    levels = _filtered(rows, np.convolve(kernel, [1 / 6, 4 / 6, 1 / 6]))
+    slopes = _filtered(rows, np.convolve(kernel, [0.5, 0, -0.5])) * waves.period / math.tau
+    correction = float(rms(added - fault) / (rms(fault) or 1))
+    whole, rising = (
+        _fit(stage, levels[:, inside], slopes[:, inside], reach, correction)
+        for inside in _conducting(fault, reach)
+    )
+    if whole and rising and whole.misfit > max(_SATURATED_MISFIT, 3 * rising.misfit):
+        return rising
+    return whole
+
+
+def _fit(stage: Stage, levels: Floats, slopes: Floats, reach: int, correction: float) -> Loop | None:
+    """Least squares, on the rows that `arc_voltage_fit` has prepared."""
+    if levels.shape[1] < _FEWEST_POINTS:
         return None
-
-    def level(x: Floats) -> Floats:
-        # Simpson's weights, which match a central difference to the fourth order.
-        return _filtered(x, np.convolve(kernel, [1 / 6, 4 / 6, 1 / 6]))[inside]
-
-    def slope(x: Floats) -> Floats:
-        return _filtered(x, np.convolve(kernel, [0.5, 0, -0.5]))[inside] * waves.period / math.tau
-
-    design = np.array([level(fault), slope(fault), np.sign(fault[inside])])
-    inverse, measured = np.linalg.pinv(design), level(v)
-    resistance, reactance, arc = measured @ inverse
-    if arc < 0 or resistance < 0:  # Neither can be, so the other takes the whole.
-        design = design[[0, 1] if arc < 0 else [2, 1]]
+    v, fault, own, zero, spared = levels
+    design = np.array([slopes[1], fault, np.sign(fault)])
+    inverse = np.linalg.pinv(design)
+    solved = v @ inverse
+    if solved[1:].min() < 0:  # Neither R nor U can be negative, so the other takes the whole.
+        design[1 + np.argmin(solved[1:])] = 0
         inverse = np.linalg.pinv(design)
-        first, reactance = measured @ inverse
-        resistance, arc = (first, 0.0) if arc < 0 else (0.0, first)
-    quadrature, zero = inverse[:, 1], residual / 3
-    parts = [level(through - zero), slope(through - zero), level(zero), slope(zero)]
+        solved = v @ inverse
+    reactance, resistance, arc = solved.tolist()
+    fault_ohm, quadrature = _fault_ohm(complex(resistance, reactance)), inverse[:, 0]
+    parts = [own + fault_ohm * spared, slopes[2] + fault_ohm * slopes[4], zero, slopes[3]]
     weights = np.array(parts) @ quadrature
-    scale = (_USUAL_LINE @ loop_weights(stage.fault_type)) / (_USUAL_LINE @ weights)
-    misfit = float(rms(measured - measured @ inverse @ design))
-    scatter = misfit * float(np.linalg.norm(quadrature)) * math.sqrt(2 * reach)
-    size = float(rms(design[0 if len(design) == 3 or resistance else 1]))
+    scale, misfit, size = _scale(stage, weights), rms(v - solved @ design), float(rms(fault))
+    # Smoothing leaves one independent sample in every `reach`.
+    scatter = 2 * misfit * np.linalg.norm(quadrature) * math.sqrt(2 * reach)
     impedance = complex(resistance + arc / size, reactance) * scale
-    load = float(rms(i - fault)) / size
-    spread = _spread(stage, impedance, size, load, 2 * scatter, 0.0)
-    return Loop("arc_voltage", impedance.imag, spread, resistance * scale, weights * scale, arc)
+    spread = _spread(stage, impedance, size, correction, scatter)
+    share = float(misfit / (rms(v) or 1))
+    return Loop("arc_voltage", impedance.imag, spread, resistance * scale, weights * scale, arc, share)
 
 
-def _conducting(fault: Floats, reach: int) -> Mask:
-    """The points that lie, with `reach` more on either side, within one loop of the current."""
-    inside, peak = np.zeros(len(fault), bool), np.abs(fault).max()
+def _sensing(stage: Stage) -> Floats:
+    """The weights of the phases' changes that best show the current in the fault itself."""
+    loop = loop_of(stage.fault_type)
+    if not stage.to_earth or len(stage.waves.signals.currents) < 3:
+        return loop
+    # On a feeder, what is left without the zero sequence, which cables and earthed loads share
+    # in unknown ways. On a line fed from both ends, the same: its angle varies least.
+    return 1.5 * (loop - 1 / 3)
+
+
+def _load_admittance(stage: Stage) -> complex:
+    """Of each phase of a feeder's load, taken as an impedance; else 0."""
+    waves = stage.waves
+    v, i = (waves.phasors(x, stage.before) for x in (waves.voltages, waves.currents))
+    if not stage.radial or np.abs(v).max() < 0.5 * waves.nominal_v:
+        return 0
+    admittance = complex(i @ v.conj() / (v @ v.conj()))
+    return admittance if admittance.real > 0 else 0
+
+
+def _drawn(voltage: Floats, admittance: complex, period: float) -> Floats:
+    """The current that a change of voltage drives through a load of R and L in series."""
+    if not admittance:
+        return np.zeros(len(voltage))
+    impedance = 1 / admittance
+    inertia = max(impedance.imag, 0.1 * impedance.real) * period / math.pi
+    return lfilter([1, 1], [impedance.real + inertia, impedance.real - inertia], voltage)
+
+
+def _fault_ohm(impedance: Any) -> Any:
+    """What a usual line leaves of a loop's resistance."""
+    return np.maximum(impedance.real - _USUAL_LINE[0] * impedance.imag, 0)
+
+
+def _scale(stage: Stage, weights: Floats) -> Any:
+    """Takes a reactance with these weights to that of the unloaded loop, on a usual line."""
+    return (_USUAL_LINE @ loop_weights(stage.fault_type)) / (_USUAL_LINE @ weights)
+
+
+def _conducting(fault: Floats, reach: int) -> tuple[Mask, Mask]:
+    """The points that lie `reach` inside a loop of the current, and those before its peak."""
+    whole, rising = np.zeros((2, len(fault)), bool)
+    sizes = np.abs(fault)
     for sign in (1, -1):
-        for first, last in runs(sign * fault > 0.04 * peak):
-            if np.abs(fault[first:last]).max() > 0.3 * peak:
-                inside[first + reach : max(last - reach, 0)] = True
-    return inside
+        for first, last in runs(sign * fault > 0.04 * sizes.max()):
+            top = first + int(np.argmax(sizes[first:last]))
+            if sizes[top] > 0.3 * sizes.max():
+                whole[first + reach : max(last - reach, 0)] = True
+                rising[first + reach : max(top - reach, 0)] = True
+    return whole, rising
 
 
-def _filtered(x: Floats, kernel: Floats) -> Floats:
-    return np.convolve(x, kernel)[len(kernel) // 2 :][: len(x)]
+def _filtered(rows: list[Floats], kernel: Floats) -> Floats:
+    return np.array([np.convolve(x, kernel)[len(kernel) // 2 :][: len(x)] for x in rows])
 
 
 def _spread(
-    stage: Stage, impedance: complex, current_a: float, load: float, scatter: float, angle: float
+    stage: Stage, impedance: complex, current_a: float, correction: float, scatter: float
 ) -> float:
-    """How far off the reactance may be. `load` is the load current over the fault's."""
-    # An angle between the measured current and the fault's turns resistance into reactance:
-    # that of the transformers, and on a line fed from both ends that of the far infeed.
-    angle = math.hypot(angle, math.radians(0.7 if stage.radial else 4))
-    gain = math.hypot(0.03 if stage.radial else 0.06, 0.15 * load * stage.radial)
-    offset = 1e-3 * stage.waves.nominal_v / current_a
+    """How far off the reactance may be. `correction` is the load's share in the fault current."""
+    angle_deg, gain = _FEEDER_ERRORS if stage.radial else _LINE_ERRORS
+    angle = math.hypot(math.radians(angle_deg), _LOAD_MODEL_ERROR * correction)
+    offset = _VOLTAGE_ERROR * stage.waves.nominal_v / current_a
     return math.hypot(gain * impedance.imag, angle * impedance.real, offset, scatter)

@@ -110,7 +110,7 @@ def fault_sequences(
             sequences[-1].event_ids.append(stage.event_id)
     trips = sorted(each.time for each in status_changes if each.state and _is_trip(each.channel))
     covered = SpanSet(Span(each.start_time, each.end_time) for each in coverage)
-    return [_row(each, trips, covered) for each in sequences]
+    return [_row(each, _outcome(each, covered, incipient), trips) for each in sequences]
 
 
 def _is_trip(channel: str) -> bool:
@@ -122,6 +122,11 @@ def _dead(shot: FaultStage) -> bool:
     load_a = max(shot.load_before_a, default=0)
     floor = max(0.05 * load_a, 0.002 * (shot.current_a or 0))
     return bool(shot.load_after_a) and max(shot.load_after_a) < floor
+
+
+def _phase_dead(shot: FaultStage) -> bool:
+    loads = zip(shot.load_before_a, shot.load_after_a, strict=False)
+    return any(after < 0.05 * before for before, after in loads)
 
 
 def _extend(sequence: _Sequence, stage: FaultStage, incipient: set[str]) -> bool:
@@ -170,7 +175,7 @@ def _restores(sequence: _Sequence, closing: FaultStage) -> bool:
     return bool(np.minimum(gained, lost).sum() > share * lost.sum() > 0)
 
 
-def _outcome(sequence: _Sequence, covered: SpanSet) -> str:
+def _outcome(sequence: _Sequence, covered: SpanSet, incipient: set[str]) -> str:
     shots, last = sequence.shots, sequence.shots[-1]
     if sequence.closing:
         return "reclosed"
@@ -179,11 +184,12 @@ def _outcome(sequence: _Sequence, covered: SpanSet) -> str:
         return "unknown"
     if not _dead(last):
         was_off = max(sequence.lost(last.load_before_a), default=0)
-        if max(lost) <= _LEAST_LOSS:
+        if max(lost) <= _LEAST_LOSS * (3 if last.event_id in incipient else 1):
             if len(shots) == 1:
                 return "self_cleared"
             return "reclosed" if was_off > _LEAST_LOSS else "unknown"
-        if len(shots) == 1 and min(lost) < 0.5 * max(lost):  # A breaker opens all three.
+        # A breaker opens all three phases, or the whole of one.
+        if len(shots) == 1 and min(lost) < 0.5 * max(lost) and not _phase_dead(last):
             return "fuse"
         if len(shots) > 1 and sum(last.load_after_a) - sum(last.load_before_a) > (
             _LEAST_LOSS * sum(sequence.load_a)
@@ -204,14 +210,14 @@ def _stays_open(shots: list[FaultStage], covered: SpanSet) -> bool:
     return len(seen) > 1 or watched > shots[-1].start_time - shots[-2].end_time
 
 
-def _row(sequence: _Sequence, trips: list[int], covered: SpanSet) -> FaultSequence:
+def _row(sequence: _Sequence, outcome: str, trips: list[int]) -> FaultSequence:
     shots, final = sequence.shots, sequence.closing or sequence.shots[-1]
     row = FaultSequence(
         meter_id=shots[0].meter_id,
         start_time=shots[0].start_time,
         end_time=final.start_time if sequence.closing else final.end_time,
         shots=len(shots),
-        outcome=_outcome(sequence, covered),
+        outcome=outcome,
         event_ids=sequence.event_ids,
         clearing_times_s=[(each.end_time - each.start_time) / SECOND for each in shots],
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from pqspark.diagnosis.episode import EXAMINED_MARGIN, Episode
 from pqspark.diagnosis.location.bursts import LEAST_RISE, Burst, find_bursts
-from pqspark.diagnosis.location.fault_types import fault_type, split_stages
+from pqspark.diagnosis.location.fault_types import PAIRS, fault_type, split_stages
 from pqspark.diagnosis.location.loops import (
     HIGHEST_RADIAL_V,
     Stage,
@@ -16,7 +16,6 @@ from pqspark.diagnosis.location.loops import (
     takagi,
 )
 from pqspark.diagnosis.location.waves import Waves, rms
-from pqspark.signal.arrays import Floats
 from pqspark.signal.signals import Signals
 from pqspark.tables.faults import FaultStage
 from pqspark.times import SECOND, Span
@@ -30,11 +29,12 @@ NO_CHANNELS = "The meter lacks a voltage or a current of the faulted loop."
 UNEARTHED = (
     "The neutral is isolated or coil-earthed, so an earth fault's current shows no distance."
 )
-SATURATED = "The current is distorted throughout, as by a saturated CT."
+SATURATED = "The samples do not fit a line and an arc, as when a CT saturates."
 TOO_SHORT = "It conducted for too few samples."
 
 _MARGIN_CYCLES = 10  # read on either side of an episode
 _FEWEST_PHASOR_CYCLES = 2.0
+_LARGEST_MISFIT = 0.1
 _HIGHEST_EARTHING_OHM = 100.0  # Resistors that are meant to let a relay see the fault are lower.
 
 
@@ -91,8 +91,8 @@ def _load_cycle(waves: Waves, start: int) -> int | None:
     count = max(start // cycle - 1, 1)
     levels = rms(waves.currents[:, : count * cycle].reshape(3, count, cycle)).max(axis=0)
     if waves.first == 0 and count == 1:
-        sagged = rms(waves.voltages[:, :cycle]).min() < 0.9 * waves.nominal_v and waves.three_phase
-        if sagged or levels[0] > 2 * rms(waves.currents[:, -cycle:]).max():
+        loaded = levels[0] > 0.3 * np.abs(waves.currents).max()
+        if loaded and (waves.sagged(0) or levels[0] > 2 * rms(waves.currents[:, -cycle:]).max()):
             return None
     return int(np.argmin(levels)) * cycle
 
@@ -141,23 +141,24 @@ def _load(waves: Waves, cycle: int | None) -> tuple[list[float], float | None]:
     return np.abs(currents).tolist(), power
 
 
-def _change(waves: Waves, rows: Floats, before: int | None, start: int, end: int) -> Floats:
-    return rows[:, start:end] - waves.repeated(rows, before, start, end)
-
-
 def _shot(waves: Waves, burst: Burst) -> Iterator[FaultStage]:
     forward = _flows_forward(waves, burst)
     if not forward and _cts_reversed(waves, burst):
         waves, forward = replace(waves, currents=-waves.currents), True
-    change = _change(waves, waves.currents, burst.before, burst.start, burst.end)
+    change = waves.change(waves.currents, burst.before, burst.start, burst.end)
     unearthed = _unearthed_phase(waves, burst)
     parts = split_stages(change, waves.period)
-    if unearthed and all(len(kind) == 2 for *_, kind in parts):
+    _, second, largest = np.sort(rms(change))
+    if unearthed and (second < 0.7 * largest or rms(change.sum(axis=0)) > 0.5 * largest):
         parts = [(0, burst.end - burst.start, unearthed + "g")]
     for first, last, kind in parts:
         stage = Stage(waves, burst.start + first, burst.start + last, burst.before, kind)
-        row = replace(_timed(waves, burst, stage.start, stage.end), fault_type=kind)
+        row = _timed(waves, burst, stage.start, stage.end)
+        # Two phases to earth send little current there unless the neutral is solidly earthed.
+        row.fault_type = kind + "g" * (kind in PAIRS and _neutral_moves(stage))
         if not forward:
+            early = min(stage.end, stage.start + waves.points(2))
+            row.fault_type = _type_by_voltage(waves, stage.before, stage.start, early)
             passive = burst.peak_a < max(row.load_before_a, default=0)
             row.kind, row.reason = "upstream", UPSTREAM if passive else BEHIND
         elif unearthed and stage.to_earth:
@@ -174,7 +175,7 @@ def _flows_forward(waves: Waves, burst: Burst) -> bool:
     if not waves.nominal_v:
         return True
     part = (burst.before, burst.start, min(burst.end, burst.start + waves.points(2)))
-    power = _change(waves, waves.voltages, *part) * _change(waves, waves.currents, *part)
+    power = waves.change(waves.voltages, *part) * waves.change(waves.currents, *part)
     energy = float(np.cumsum(power.sum(axis=0)).sum())
     if np.abs(waves.phasors(waves.voltages, burst.before)).max() > 0.5 * waves.nominal_v:
         return energy < 0
@@ -199,15 +200,26 @@ def _unearthed_phase(waves: Waves, burst: Burst) -> str | None:
         return None
     end = min(max(burst.end, burst.start + waves.points(1)), burst.start + waves.points(4))
     part = (burst.before, burst.start, min(end, len(waves)))
-    neutral = _change(waves, waves.voltages, *part).mean(axis=0)
-    residual = _change(waves, waves.currents, *part).sum(axis=0)
+    neutral = waves.change(waves.voltages, *part).mean(axis=0)
+    residual = waves.change(waves.currents, *part).sum(axis=0)
     if rms(neutral) < 0.15 * waves.nominal_v:
         return None
     slope = np.gradient(neutral)
     charging = -np.mean(slope * residual) > 0.6 * rms(slope) * rms(residual)
     if not charging and rms(neutral) < _HIGHEST_EARTHING_OHM * rms(residual):
         return None
-    return "abc"[int(np.argmin(rms(waves.voltages[:, part[1] : part[2]])))]
+    return _fallen_phase(waves, burst.before, burst.start, min(burst.end, end))
+
+
+def _fallen_phase(waves: Waves, before: int | None, start: int, end: int) -> str:
+    usual = rms(waves.repeated(waves.voltages, before, start, end)) + 0.01 * waves.nominal_v
+    return "abc"[int(np.argmin(rms(waves.voltages[:, start:end]) / usual))]
+
+
+def _neutral_moves(stage: Stage) -> bool:
+    waves, end = stage.waves, (stage.start + stage.end + 1) // 2
+    neutral = waves.change(waves.voltages, stage.before, stage.start, end).mean(axis=0)
+    return waves.three_phase and bool(rms(neutral) > 0.15 * waves.nominal_v)
 
 
 def _has_channels(stage: Stage) -> bool:
@@ -230,16 +242,13 @@ def _measure_loop(stage: Stage, row: FaultStage) -> None:
         row.phasors = phasors.view(np.float64).tolist()
         if fit is None or stage.cycles >= _FEWEST_PHASOR_CYCLES:
             loop = takagi(stage, windows)
-    elif windows is not None and (fit is None or fit.spread_ohm > 0.15 * fit.reactance_ohm):
-        row.reason = SATURATED
-        return
-    if loop is None:
-        row.reason = TOO_SHORT
+    if loop is None or loop.misfit > _LARGEST_MISFIT:
+        row.reason = SATURATED if loop or windows else TOO_SHORT
         return
     row.method, row.line_weights = loop.method, loop.weights.tolist()
     row.reactance_ohm, row.reactance_spread_ohm = float(loop.reactance_ohm), loop.spread_ohm
     row.resistance_ohm = float(loop.resistance_ohm)
-    if fit is not None and fit.arc_voltage_v is not None:
+    if fit is not None and fit.arc_voltage_v is not None and fit.misfit <= _LARGEST_MISFIT:
         row.arc_voltage_v = float(fit.arc_voltage_v)
 
 
@@ -248,15 +257,14 @@ def _seen_in_voltage(waves: Waves, episode: Episode) -> Iterator[FaultStage]:
     start, end = map(waves.point_at, episode.span)
     first = max(start - waves.points(1), 0)
     last = min(end + waves.points(1), first + waves.points(60), len(waves))
-    change = _change(waves, waves.voltages, 0, first, last)
+    change = waves.change(waves.voltages, 0, first, last)
     size = np.abs(change).max(axis=0)
     high = np.flatnonzero(size > 0.3 * size.max())
     if not len(high):
         return
-    kind = fault_type(change[:, high[0] : high[-1] + 1]) if waves.three_phase else None
     start, end = first + int(high[0]), first + int(high[-1]) + 1
-    if rms(change.mean(axis=0)) > 3 * rms(change - change.mean(axis=0)).max():
-        kind = "abc"[int(np.argmin(rms(waves.voltages[:, start:end])))] + "g"
+    early = min(end, start + waves.points(2))  # before any breaker opens
+    kind = _type_by_voltage(waves, 0, start, early)
     end_time = waves.time(end) if end < last - waves.points(0.5) else episode.end_time
     cycles = (end_time - waves.time(start)) / SECOND * waves.signals.nominal_frequency
     yield FaultStage(
@@ -267,6 +275,16 @@ def _seen_in_voltage(waves: Waves, episode: Episode) -> Iterator[FaultStage]:
         cycles=cycles,
         reason=UPSTREAM if waves.signals.currents else NO_CURRENT,
     )
+
+
+def _type_by_voltage(waves: Waves, before: int | None, start: int, end: int) -> str | None:
+    if not waves.three_phase:
+        return None
+    change = waves.change(waves.voltages, before, start, end)
+    neutral = change.mean(axis=0)
+    if rms(neutral) > 3 * rms(change - neutral).max():
+        return _fallen_phase(waves, before, start, min(end, start + waves.points(0.25))) + "g"
+    return fault_type(change)
 
 
 def _note_first_shot(episode: Episode) -> None:

@@ -86,6 +86,11 @@ class Waves:
         levels = [self.signals.references[name] for name in self.signals.voltages]
         return max(levels, default=0.0) / (1 if self.to_earth else math.sqrt(3))
 
+    def sagged(self, cycle: int) -> bool:
+        """Whether a measured voltage is low in the cycle at a point."""
+        levels = rms(self.voltages[:, cycle : cycle + self.points(1)])
+        return bool(np.any((levels > 0) & (levels < 0.85 * self.nominal_v)))
+
     def points(self, cycles: float) -> int:
         return round(cycles * self.period)
 
@@ -104,6 +109,10 @@ class Waves:
         places = np.mod(np.arange(start - cycle, end - cycle), self.period)
         known = rows[:, cycle : cycle + math.ceil(self.period) + 1]
         return np.array([np.interp(places, np.arange(len(row)), row) for row in known])
+
+    def change(self, rows: Floats, cycle: int | None, start: int, end: int) -> Floats:
+        """How `rows` differ from that."""
+        return rows[:, start:end] - self.repeated(rows, cycle, start, end)
 
     def phasors(self, rows: Floats, cycle: int | None) -> Phasors:
         """The rms phasors of the steady cycle at a point. All angles count from point 0."""
