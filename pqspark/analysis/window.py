@@ -18,6 +18,8 @@ from pqspark.diagnosis.cause import explain, unfit_causes
 from pqspark.diagnosis.episode import EXAMINED_MARGIN, LONGEST_EPISODE, MERGE_GAP, Evidence
 from pqspark.diagnosis.event_type import classify
 from pqspark.diagnosis.levels import measure_levels
+from pqspark.diagnosis.location import measure_faults
+from pqspark.diagnosis.sag_type import type_sag
 from pqspark.settings import Settings
 from pqspark.signal.channels import LINE_VOLTAGES, PHASE_VOLTAGES
 from pqspark.signal.cycles import TRACKING_REACH_S
@@ -161,6 +163,8 @@ def _examine(
         if calm:
             settings.segmentation.segment(signals, episode, evidence)
             explain(signals, episode)
+            measure_faults(signals, episode)
+            type_sag(signals, episode)
             result.waveforms += cut_waveforms(signals, episode)
         counts[minute] += 1
         lengths[minute] += episode.end_time - episode.start_time

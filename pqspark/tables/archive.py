@@ -21,9 +21,10 @@ class Frame:
     channels: Annotated[list[str], "The channels, in the order of `samples`."]
     gains: Annotated[list[float], "For each channel: value = gain * stored + offset."]
     offsets: Annotated[list[float], "For each channel; see `gains`."]
-    encoding: Annotated[str, "int16 or float32, little-endian. NaN is a missing sample."]
+    encoding: Annotated[str, "int16 or float32, little-endian, NaN for missing; or predicted."]
     checksum: Annotated[int, "CRC-32 of the time, rate and values."]
     samples: Annotated[bytes, "One channel after another."]
+    remainders: Annotated[bytes | None, "What float32 rounds off counts of over 24 bits."] = None
 
 
 @dataclass(kw_only=True)
