@@ -76,7 +76,7 @@ def checked_plan(
     warnings = []
     if options.channels is not None and not names_any(channels, options):
         found = {name for wiring in bays.values() for name in wiring}
-        warnings.append(unfitting_channels(options.channels, found, signal_count))
+        warnings.append(_unfitting_channels(options.channels, found, signal_count))
     stated = [own for own in options.bays.values() if _named(channels, own)]
     for own in stated or [options.columns]:
         if lacking := [own[name] for name in in_order(own.keys() - _named(channels, own).keys())]:
@@ -95,14 +95,18 @@ def checked_plan(
     return Plan(channels, bays, list(dict.fromkeys(warnings)))
 
 
-def unfitting_channels(names: Sequence[str], found: set[str], signal_count: int) -> str:
+def miscounted(names: Sequence[str], signal_count: int) -> InputError:
+    return InputError(
+        f"It has {signal_count} column(s) of samples, and --channels names {len(names)}. Name "
+        "each; write time for the time, and - for a column to skip."
+    )
+
+
+def _unfitting_channels(names: Sequence[str], found: set[str], signal_count: int) -> str:
     """The warning for `--channels` of the wrong length. Raises if it contradicts the file."""
     asked = set(names) & set(CHANNELS)
     if not (asked <= found or found <= asked):
-        raise InputError(
-            f"It has {signal_count} column(s) of samples, and --channels names {len(names)}. Name "
-            "each; write time for the time, and - for a column to skip."
-        )
+        raise miscounted(names, signal_count)
     return (
         f"--channels {','.join(names)} does not fit the file's {signal_count} column(s) of "
         "samples, so the file's own names were used. Name each column, with - for one to skip."

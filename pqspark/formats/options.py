@@ -3,6 +3,7 @@
 import codecs
 from datetime import date
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -36,6 +37,15 @@ def _checked_encoding(name: str) -> str:
     return codecs.lookup(name).name
 
 
+def _checked_zone(name: str) -> str:
+    """Its name in the letter case of the zone database, whatever was typed."""
+    try:
+        return zone(name).key
+    except SettingsError:
+        usual = {each.casefold(): each for each in available_timezones()}
+        return zone(usual.get(name.strip().casefold(), name)).key
+
+
 def _distinct(names: tuple[str, ...]) -> tuple[str, ...]:
     for name in names:
         if name != SKIPPED and names.count(name) > 1:
@@ -59,7 +69,7 @@ class ReadOptions(BaseModel):
 
     meter: Annotated[str, Field(min_length=1)] | None = None
     start_time: Annotated[str, BeforeValidator(_time_as_text)] | None = None
-    timezone: Annotated[str, AfterValidator(lambda name: zone(name).key)] = "UTC"
+    timezone: Annotated[str, AfterValidator(_checked_zone)] = "UTC"
     sample_rate: Annotated[float, Field(gt=0)] | None = None
     channels: Annotated[tuple[_Column, ...], AfterValidator(_distinct)] | None = None
     encoding: Annotated[str, AfterValidator(_checked_encoding)] | None = None

@@ -62,7 +62,10 @@ def _sets(
     most = min(max((len(each.phases) for each in sets), default=0), 2)
     kept = [each for each in sets if len(each.phases) >= most]
     lesser = [each for each in sets if 0 < len(each.phases) < most and evidence.waves(each.phases)]
-    if most == 0:
+    if most == 0:  # Without phases or a unit, IN1 and IN2 are inputs, and no neutrals.
+        kept = [
+            own for own in kept if channels[own.first].unit or not roles[own.first].label.isdigit()
+        ]
         kept = _by_order(roles, kept, evidence) or kept
     elif len(kept) == 1 and evidence.are_dead(kept[0].phases):
         unmarked = [each for each in _by_order(roles, [], evidence) if evidence.waves(each.phases)]

@@ -3,13 +3,16 @@
 import io
 import struct
 import zipfile
+from functools import partial
 
 import numpy as np
 from scipy.io import wavfile
 
-from pqspark.formats.files import Note, find_recordings, read_file
+from pqspark.formats.devices import name_devices
+from pqspark.formats.files import Note, find_devices, find_recordings, read_file
 from pqspark.formats.options import ReadOptions
 from pqspark.signal.stretch import assemble
+from pqspark.tables.archive import StatusChange
 
 START = "2026-03-14T09:26:53.500000"
 START_NS = int(np.datetime64(START, "ns").astype(np.int64))
@@ -20,31 +23,57 @@ ANALOGS = (
 )
 
 
-def read(files, **options):
-    """The recordings and the notes in some files, given as names and contents."""
-
+def opener_of(files):
     def opener(path):
         if path not in files:
             raise FileNotFoundError(path)
         content = files[path]
         return io.BytesIO(content.encode() if isinstance(content, str) else content)
 
-    found, _ = find_recordings(sorted(files))
-    items = [item for file in found for item in read_file(file, opener, ReadOptions(**options))]
+    return opener
+
+
+def items_in(names, opener, status=False, **options):
+    """All that some files give, as `ingest` reads them into a new warehouse."""
+    found, options = find_recordings(sorted(names))[0], ReadOptions(**options)
+    devices = {device for file in found for device, _ in find_devices(file, opener, options)}
+    meters = name_devices(devices, {})
+    return [
+        item
+        for file in found
+        for item in read_file(file, opener, options, meters=meters, status=status)
+    ]
+
+
+def _sorted_out(items):
     notes = [item for item in items if isinstance(item, Note)]
     return [item for item in items if not isinstance(item, Note)], notes
 
 
+def read(files, **options):
+    """The recordings and the notes in some files, given as names and contents."""
+    return _sorted_out(items_in(files, opener_of(files), **options))
+
+
 def read_paths(paths, **options):
-    return read({str(path): path.read_bytes() for path in paths}, **options)
+    return _sorted_out(items_in(map(str, paths), partial(open, mode="rb"), **options))
+
+
+def status_changes(files, **options):
+    items = items_in(files, opener_of(files), status=True, **options)
+    return [item for item in items if isinstance(item, StatusChange)]
 
 
 def stretches(files, **options):
     return list(assemble(read(files, **options)[0]))
 
 
+def texts(notes, kind):
+    return [note.text for note in notes if note.kind == kind]
+
+
 def rejects(notes):
-    return [note.text for note in notes if note.kind == "reject"]
+    return texts(notes, "reject")
 
 
 def cfg(

@@ -64,12 +64,27 @@ class CalendarClock:
         return np.full(len(earlier), NO_TIME)
 
 
+def find_start(name: str, moment: str | None, options: ReadOptions) -> tuple[int | None, str]:
+    """A file's start by the options, its name, or the `moment` in its heading; and a remark."""
+    if (start_ns := start_of(name, options)) is not None or moment is None:
+        return start_ns, "" if options.start_time else "start taken from the file's name"
+    (start_ns,) = CalendarClock(options).times(pa.array([moment])).tolist()
+    return None if start_ns == NO_TIME else start_ns, "start taken from the heading"
+
+
 class CountingClock:
     """Numbers, or times of day: since the epoch, or since a start that is given elsewhere."""
 
     def __init__(
-        self, name: str, unit_ns: int | None, decimal: str, is_clock: bool, options: ReadOptions
+        self,
+        name: str,
+        unit_ns: int | None,
+        decimal: str,
+        is_clock: bool,
+        options: ReadOptions,
+        moment: str | None = None,
     ) -> None:
+        self._moment = moment
         self._name, self._unit_ns, self._decimal = name, 1 if is_clock else unit_ns, decimal
         self._is_clock, self._options = is_clock, options
         self._start_ns: int | None = None  # the time at which the count is `_origin_ns`
@@ -120,7 +135,7 @@ class CountingClock:
         if epoch is not None and self._unit_ns in (None, epoch) and step * epoch <= SECOND_NS:
             self._unit_ns, self._start_ns = epoch, 0
             return
-        self._start_ns = start_of(self._name, self._options)
+        self._start_ns, origin = find_start(self._name, self._moment, self._options)
         if self._start_ns is None:
             raise InputError(
                 "Its times count from a start that it does not give. Pass --start-time."
@@ -132,13 +147,12 @@ class CountingClock:
             remarks.append(f"times taken as {unit}")
         counts = in_nanoseconds(numbers, self._unit_ns)
         counts = counts[counts != NO_TIME]
-        # A time in the name is the trigger's if the rows count from before it.
+        # A time in the name or heading is the trigger's if the rows count from before it.
         if len(counts) and (
             self._options.start_time is not None or self._is_clock or counts.min() > 0
         ):
             self._origin_ns = int(counts[0] if self._is_clock else counts.min())
-        if self._options.start_time is None:
-            remarks.append("start taken from the file's name")
+        remarks += [origin] if origin else []
         stated = self._options.sample_rate
         if unit == _SAMPLE_NUMBERS and stated is not None:
             self._stretch = SECOND_NS / stated / self._unit_ns

@@ -25,13 +25,17 @@ _GROUPED = re.compile(r"[+\-−]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 @dataclass(frozen=True)
 class Dialect:
-    """`heading` holds the cells of the lines above the samples, and `rows` some of those below."""
+    """`heading` holds the cells of the lines above the samples, and `rows` some of those below.
+
+    `beside` holds the settings that stand next to the first samples, which `rows` leaves out.
+    """
 
     separator: str
     decimal: str
     heading: list[list[str]]
     rows: list[list[str]]
     first_line: int
+    beside: list[list[str]]
 
     @property
     def width(self) -> int:
@@ -86,7 +90,14 @@ def detect_dialect(text: str, expected_width: int | None) -> Dialect:
             not words or (_is_value(row[numeric[0]]) and 2 * values > len(numeric))
         )
 
-    first = next((at for at, row in enumerate(split) if holds_samples(row)), None)
+    empty = {at for at in range(width) if not any(row[at] for row in rows[len(rows) // 2 :])}
+
+    def may_start(row: list[str]) -> bool:
+        """Where the samples leave their first column empty, a word there labels a setting."""
+        is_labelled = numeric[:1] == [1] and 0 in empty and _is_word("".join(row[:1]))
+        return holds_samples(row) and not is_labelled
+
+    first = next((at for at, row in enumerate(split) if may_start(row)), None)
     if first is None:
         raise NotARecording("It holds no rows of numbers.")
     # A title may hold a date or a number, but has no line of names above it and one below.
@@ -94,14 +105,31 @@ def detect_dialect(text: str, expected_width: int | None) -> Dialect:
         if _is_names(split[at], numeric) and not any(
             _is_names(row, numeric) for row in split[:first]
         ):
-            later = (n for n in range(at + 1, len(split)) if holds_samples(split[n]))
+            later = (n for n in range(at + 1, len(split)) if may_start(split[n]))
             first = next(later, first)
             break
     if width > 1 and split[first] == [str(at) for at in range(width)]:  # as pandas names columns
         first += 1
     body = [row for row in split[first:] if len(row) == width and holds_samples(row)] or rows
     decimal = _decimal([row[at] for row in body for at in numeric], separator)
-    return Dialect(separator, decimal, [row for row in split[:first] if any(row)], body, first)
+    beside, body = _without_settings(body, empty)
+    heading = [row for row in split[:first] if any(row)]
+    return Dialect(separator, decimal, heading, body, first, beside)
+
+
+def _without_settings(
+    body: list[list[str]], empty: set[int]
+) -> tuple[list[list[str]], list[list[str]]]:
+    """Columns that begin with a label and then run dry; and the rows without them."""
+    if not any(at + 1 in empty and _is_word(body[0][at]) for at in empty):
+        return [], body
+    beside = [[cell * (at in empty) for at, cell in enumerate(row)] for row in body]
+    rows = [[cell * (at not in empty) for at, cell in enumerate(row)] for row in body]
+    return [row for row in beside if any(row)], rows
+
+
+def _is_word(text: str) -> bool:
+    return text.lower() not in MISSING and not _is_value(text)
 
 
 def _is_names(row: list[str], numeric: list[int]) -> bool:
