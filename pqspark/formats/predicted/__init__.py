@@ -1,0 +1,1 @@
+"""The lossless encoding `predicted`, which docs/storage.md specifies."""
