@@ -6,7 +6,14 @@ The names below are imported on first use, so that `import pqspark` starts nothi
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pqspark.errors import InputError, PqsparkError, SettingsError, SetupError, WarehouseError
+from pqspark.errors import (
+    InputError,
+    PqsparkError,
+    SettingsError,
+    SetupError,
+    StorageError,
+    WarehouseError,
+)
 
 if TYPE_CHECKING:
     from pqspark.analysis.in_memory import analyze_recordings
@@ -50,6 +57,7 @@ __all__ = [
     "Recording",
     "SettingsError",
     "SetupError",
+    "StorageError",
     "WarehouseError",
     "analyze",
     "analyze_recordings",

@@ -13,6 +13,10 @@ class InputError(PqsparkError):
     """Recordings are missing or cannot be read."""
 
 
+class StorageError(PqsparkError):
+    """A store failed to give a file's bytes. The file may be sound, so another try may succeed."""
+
+
 class SetupError(PqsparkError):
     """Java, Spark or Delta's jars are not available."""
 

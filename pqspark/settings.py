@@ -73,6 +73,9 @@ class EngineSettings(_Section):
 
     read_path: Literal["auto", "direct", "scan"] = "auto"
     max_window_samples: PositiveInt = 250_000_000  # about 2.5 GiB in a worker
+    batch_samples: PositiveInt | None = None  # By default, some minutes' work for all cores.
+    max_rejected_share: Annotated[float, Field(ge=0, le=1)] = 0.5
+    lease_s: Annotated[int, Field(ge=3, le=3600)] = 60  # A writer that is silent so long is dead.
 
 
 class StorageSettings(_Section):
@@ -97,7 +100,7 @@ class MaintenanceSettings(_Section):
 class Settings(_Section):
     """All settings. `conf/settings.toml` describes the general ones."""
 
-    format_version: int = 1
+    format_version: Annotated[int, Field(ge=1, le=1)] = 1
     interval: _Minutes = "10min"
     window: _Minutes | None = None  # Ten minutes, rounded up to whole intervals.
     exhaustive: bool = False
@@ -113,10 +116,11 @@ class Settings(_Section):
     @model_validator(mode="before")
     @classmethod
     def _readable(cls, values: Any) -> Any:
-        if isinstance(values, Mapping) and values.get("format_version", 1) != 1:
+        version = str(values.get("format_version", 1)) if isinstance(values, Mapping) else ""
+        if version.isdecimal() and int(version) > 1:
             raise SettingsError(
-                f"The settings have format_version {values['format_version']!r}, and this "
-                "release reads 1. Upgrade pqspark."
+                f"The settings have format_version {version}, and this release reads 1. "
+                "Upgrade pqspark."
             )
         return values
 

@@ -9,7 +9,7 @@ from bisect import bisect_right
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta
 from typing import NamedTuple
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from pqspark.errors import SettingsError
 
@@ -104,6 +104,8 @@ def zone(name: str) -> ZoneInfo:
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
+        if spelt := {each.lower(): each for each in available_timezones()}.get(name.lower()):
+            return ZoneInfo(spelt)
         raise SettingsError(
             f"{name!r} is not a time zone. Use an IANA name such as UTC or Europe/Paris."
         ) from None

@@ -7,7 +7,14 @@ from pqspark.settings import Settings, load_settings
 
 
 def test_the_example_file_shows_the_defaults():
-    assert load_settings(Path(__file__).parents[1] / "conf" / "settings.toml") == Settings()
+    example = load_settings(Path(__file__).parents[1] / "conf" / "settings.toml")
+    assert example == Settings(storage={"compress": True})
+
+
+@pytest.mark.parametrize("text", ['format_version = "1"', '[source]\ntimezone = "utc"'])
+def test_a_quoted_version_and_a_zone_in_lower_case_load(tmp_path, text):
+    (tmp_path / "s.toml").write_text(text)
+    assert load_settings(tmp_path / "s.toml") == Settings()
 
 
 def test_options_override_a_section_key_by_key():
@@ -33,6 +40,7 @@ def test_a_time_needs_no_quotes(tmp_path):
         ({"source": {"timezone": "Mars/Olympus"}}, "not a time zone"),
         ({"source": {"start_time": "31/01/2026"}}, "'31/01/2026' is not a time"),
         ({"source": {"scales": {"vx": 2}}}, "'vx' is not known"),
+        ({"format_version": "one"}, "format_version cannot be 'one'"),
         ({"format_version": 2, "novelty": 1}, "Upgrade pqspark"),
     ],
 )

@@ -9,7 +9,7 @@ import typer
 
 from pqspark import __version__
 from pqspark.cli import analysis, exporting, loading, query, reporting, showcase, training, upkeep
-from pqspark.errors import PqsparkError
+from pqspark.errors import PqsparkError, StorageError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -52,7 +52,7 @@ class _ToStandardError(logging.Handler):
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run a command, and exit: with 2 and one line if the usage or the input is bad."""
+    """Run a command, and exit: with 2 if the usage or the input is bad, 1 if storage failed."""
     log = logging.getLogger("pqspark")
     log.handlers, log.propagate = [_ToStandardError()], False
     log.setLevel(logging.INFO)
@@ -62,4 +62,4 @@ def main(arguments: Sequence[str] | None = None) -> None:
         app(arguments, prog_name="pqspark")
     except PqsparkError as error:
         print(error, file=sys.stderr)
-        sys.exit(2)
+        sys.exit(1 if isinstance(error, StorageError) else 2)

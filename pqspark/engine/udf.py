@@ -9,7 +9,7 @@ import pandas as pd
 from pqspark.analysis.results import WindowResult, to_json
 from pqspark.analysis.window import analyze_window, overlap_for
 from pqspark.engine.reading.pieces import ParquetReader, PieceLoader, reject_for
-from pqspark.errors import InputError, first_line
+from pqspark.errors import InputError, StorageError, first_line
 from pqspark.settings import Settings
 from pqspark.signal.stretch import assemble
 from pqspark.tables import WINDOW_RESULTS
@@ -56,6 +56,8 @@ class WindowTask:
                 rows += _stored(
                     result, replace(row, fingerprint=None if loader.rejects else fingerprint)
                 )
+        except (StorageError, MemoryError):
+            raise
         except Exception as error:  # One meter's odd data must not stop the fleet's run.
             if not isinstance(error, InputError):
                 cause = f"{type(error).__name__}: {first_line(error)}"

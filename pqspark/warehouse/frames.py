@@ -53,6 +53,17 @@ def conform(frame: DataFrame, table: Table) -> DataFrame:
     return frame.withColumns(made).to(StructType(commented))
 
 
+def completed(frame: DataFrame, table: Table) -> DataFrame:
+    """A stored table, with null in the columns that were added since its last write."""
+    stored = set(frame.columns)
+    added = {
+        each.name: F.lit(None).cast(from_arrow_type(each.type))
+        for each in table.schema
+        if each.name not in stored
+    }
+    return frame.withColumns(added) if added else frame
+
+
 def floor_divide(number: Column, divisor: int) -> Column:
     """Exact for 64-bit integers, where `/` would round."""
     return F.call_function("div", number - F.pmod(number, F.lit(divisor)), F.lit(divisor))

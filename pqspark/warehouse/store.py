@@ -1,70 +1,57 @@
-"""A folder of Delta tables, with writes that are atomic and retried on a conflict."""
+"""The warehouse: every table is read and written through it, in one commit for each write."""
 
-import logging
-import random
 import re
-import time
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, TypeVar
 
 from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
-from pyspark.sql import DataFrame, DataFrameWriter, SparkSession
+from pyspark.sql import DataFrame, SparkSession
 
 from pqspark.errors import WarehouseError, first_line
 from pqspark.tables.table import Table
 from pqspark.times import DAY, Span, to_date
-from pqspark.warehouse.frames import conform, text_literal, to_frame, to_rows
-from pqspark.warehouse.hadoop import HadoopPath, Location, to_uri, without_secrets
+from pqspark.warehouse.frames import completed, conform, text_literal, to_frame, to_rows
+from pqspark.warehouse.hadoop import Location, to_uri, without_secrets
+from pqspark.warehouse.jvm import HadoopPath
+from pqspark.warehouse.lease import Lease
 
 FORMAT_VERSION = 1
 
 # The version is the name of an empty file, so that it is never seen half written.
 _STAMP = "_pqspark_format_"
-
-_CONFLICT = re.compile(
-    r"DELTA_(CONCURRENT_|PROTOCOL_CHANGED|METADATA_CHANGED|PATH_EXISTS)|"
-    r"Concurrent\w+Exception|(Protocol|Metadata)ChangedException"
-)
-_ATTEMPTS = 20
+_CLAIM = "_pqspark_lease_"
 
 # Delta keeps each file's range of these columns alone: they are what queries skip files by.
-_RANGED = ("meter_id", "run_id", "start_time", "start_ns", "end_time", "interval_start")
+_RANGED = ("meter_id", "run_id", "kind", "encoding", "day", "start_time", "start_ns", "end_time")
+_LOG_DAYS = 30  # Delta's default.
 
-log = logging.getLogger(__name__)
+Result = TypeVar("Result")
 
 
 class Warehouse:
-    """Opening one writes nothing. A table is created by its first write."""
+    """A folder of Delta tables. Opening it writes nothing, and a table's first write creates it."""
 
-    def __init__(self, spark: SparkSession, location: Location) -> None:
+    def __init__(self, spark: SparkSession, location: Location, history_days: int = 7) -> None:
         self.spark = spark
         self.uri = to_uri(location)
         self.name = without_secrets(self.uri)
+        #: The properties by which Delta keeps replaced files, and the log that names them.
+        self.retention = {
+            "delta.deletedFileRetentionDuration": f"interval {history_days} days",
+            "delta.logRetentionDuration": f"interval {max(history_days, _LOG_DAYS)} days",
+        }
         self._existing: set[str] = set()
-        self._collected: dict[str, tuple[int, list[Any]]] = {}  # The rows after so many commits.
-        try:
-            names = HadoopPath(spark, self.uri).names()
-        except (Py4JJavaError, PySparkException) as error:
-            raise self._unusable(error) from None
-        stamps = [
-            name.removeprefix(_STAMP) for name in names if re.fullmatch(rf"{_STAMP}\d+", name)
-        ]
-        self.format_version = max(map(int, stamps), default=None)
-        if self.format_version is not None and self.format_version > FORMAT_VERSION:
-            raise WarehouseError(
-                f"{self.name} has format version {self.format_version}, and this release reads "
-                f"up to {FORMAT_VERSION}. Upgrade pqspark."
-            )
+        self._lease: Lease | None = None
+        self.format_version = self._stamped()
 
     def stamp(self, version: int | None = None) -> None:
         """Mark the folder with its format: before the first write, and after a migration."""
         version = version or self.format_version or FORMAT_VERSION
         if version != self.format_version:
-            try:
+            with self._reaching():
                 HadoopPath(self.spark, f"{self.uri}/{_STAMP}{version}").write_text("")
-            except (Py4JJavaError, PySparkException) as error:
-                raise self._unusable(error) from None
             self.format_version = version
 
     def require_stamp(self) -> None:
@@ -74,8 +61,31 @@ class Warehouse:
                 "--warehouse."
             )
 
+    @contextmanager
+    def writing(self, term_s: float) -> Iterator[None]:
+        """Wait until no other run writes, and keep them all out until the block ends."""
+        folder = HadoopPath(self.spark, self.uri)
+
+        def leave_no_trace() -> None:
+            with suppress(Exception):
+                if not folder.names():
+                    folder.delete()
+
+        with ExitStack() as held:
+            if not folder.exists():
+                held.callback(leave_no_trace)
+            self._lease = Lease(_ClaimFiles(self.spark, self.uri), self.name, term_s)
+            held.callback(setattr, self, "_lease", None)
+            with self._reaching():
+                held.enter_context(self._lease.held())
+            self.format_version = self._stamped()  # It may have changed during the wait.
+            yield
+
     def path(self, table: Table) -> str:
         return f"{self.uri}/{table.name}"
+
+    def sql_name(self, table: Table) -> str:
+        return "delta.`" + self.path(table).replace("`", "``") + "`"
 
     def has(self, table: Table) -> bool:
         if table.name not in self._existing and self.commits(table):
@@ -95,84 +105,115 @@ class Warehouse:
         reader = self.spark.read.format("delta")
         if commits is not None:
             reader = reader.option("versionAsOf", commits - 1)
-        return reader.load(self.path(table))
+        return completed(reader.load(self.path(table)), table)
+
+    def snapshot(self, table: Table) -> DataFrame:
+        """The table as it is now, whatever is written before the frame is computed."""
+        return self.read(table, self.commits(table))
 
     def rows(self, table: Table) -> list[Any]:
-        """A small table, collected. Do not change the rows: they serve until the table changes."""
-        commits = self.commits(table)
-        if self._collected.get(table.name, (None,))[0] != commits:
-            rows = to_rows(self.read(table), table) if commits else []
-            self._collected[table.name] = commits, rows
-        return self._collected[table.name][1]
+        """A small table, collected."""
+        return to_rows(self.read(table), table) if self.has(table) else []
 
     def load_logs(self, tables: Iterable[Table]) -> None:
         """Have Delta replay some tables' logs ahead of need. Each takes a second or so."""
         for table in filter(self.has, tables):
-            self.read(table).inputFiles()
+            self.read(table).where("false").collect()
 
-    def append(self, table: Table, frame: DataFrame) -> None:
-        self.retry(lambda: self._writer(table, frame).save(self.path(table), mode="append"))
+    def append(self, table: Table, frame: DataFrame, *, ordered: bool = False) -> None:
+        """Add rows, in a file for each partition and date. Unless `ordered`, they are sorted."""
+        self._write(table, frame, "append", ordered)
 
-    def replace(self, table: Table, frame: DataFrame, where: str | None = None) -> None:
-        """In one commit, swap the rows that match `where` (or all rows) for those of `frame`."""
+    def replace(
+        self,
+        table: Table,
+        frame: DataFrame,
+        where: str | None = None,
+        *,
+        ordered: bool = False,
+        data_change: bool = True,
+    ) -> None:
+        """Swap the rows that match `where` (or all rows) for those of `frame`.
 
-        def write() -> None:
-            writer = self._writer(table, frame)
-            if not self.has(table):  # Fail, and so try again, if another run creates it first.
-                writer.save(self.path(table), mode="error")
-            elif where is None:
-                writer.save(self.path(table), mode="overwrite")
-            else:
-                writer.save(self.path(table), mode="overwrite", replaceWhere=where)
-
-        self.retry(write)
+        Without `data_change`, those who stream the table are told that the rows mean the same.
+        """
+        options = {} if data_change else {"dataChange": "false"}
+        if where is not None and self.has(table):
+            options["replaceWhere"] = where
+        self._write(table, frame, "overwrite", ordered, **options)
 
     def put(self, table: Table, rows: Sequence[Any], key: str) -> None:
         """Write a few rows in place of any that have the same key."""
-        keys = ", ".join(text_literal(getattr(row, key)) for row in rows)
-        where = f"{key} IN ({keys})" if rows else "false"
-        if not rows and self.has(table):
-            return
-        self.replace(table, to_frame(self.spark, table, rows).coalesce(1), where)
-        commits, before = self._collected.pop(table.name, (None, []))
-        if commits == self.commits(table) - 1:  # Nobody else has written since it was collected.
-            kept = {getattr(row, key): row for row in [*before, *rows]}
-            self._collected[table.name] = commits + 1, list(kept.values())
+        if rows or not self.has(table):
+            keys = ", ".join(text_literal(getattr(row, key)) for row in rows)
+            self.replace(table, to_frame(self.spark, table, rows).coalesce(1), f"{key} IN ({keys})")
 
-    def retry(self, write: Callable[[], object]) -> None:
-        """Do a write again while another writer's commit gets in first."""
-        for attempt in range(1, _ATTEMPTS + 1):
-            try:
-                write()
-                return
-            except (Py4JJavaError, PySparkException) as error:
-                if not _CONFLICT.search(f"{type(error).__name__} {error}"):
-                    raise
-                log.debug("Another run committed first: %s", first_line(error))
-                time.sleep(random.uniform(0, min(attempt, 5)))
-        raise WarehouseError(f"Other runs keep writing to {self.name}. Run again when they end.")
+    def commit(self, write: Callable[[], Result]) -> Result:
+        """Do a write, unless the run has lost its lease."""
+        if self._lease is not None:
+            self._lease.confirm()
+        return write()
 
-    def _writer(self, table: Table, frame: DataFrame) -> DataFrameWriter:
+    def _write(
+        self, table: Table, frame: DataFrame, mode: str, ordered: bool, **options: str
+    ) -> None:
         rows = conform(frame, table)
-        if table.dated_by:  # In this order, each row group holds a short time of few meters.
+        if table.dated_by and not ordered:  # So each row group holds a short time of few meters.
             rows = rows.sortWithinPartitions(
                 *(name for name in ("date", "meter_id", table.dated_by) if name in rows.columns)
             )
-        writer = rows.write.format("delta")
         # Columns that a later release adds join the stored schema with their first write.
-        writer = writer.options(mergeSchema=True, partitionOverwriteMode="static")
+        options |= {"mergeSchema": "true", "partitionOverwriteMode": "static"}
         if not self.has(table):
-            ranged = [name for name in _RANGED if name in table.schema.names]
-            writer = writer.option("delta.dataSkippingStatsColumns", ",".join(ranged))
-        return writer.partitionBy("date") if table.dated_by else writer
+            wanted = {*_RANGED, table.dated_by} - {"date"}
+            ranged = ",".join(name for name in table.schema.names if name in wanted)
+            options |= self.retention | {"delta.dataSkippingStatsColumns": ranged}
+        writer = rows.write.format("delta").mode(mode).options(**options)
+        if table.dated_by:
+            writer = writer.partitionBy("date")
+        self.commit(lambda: writer.save(self.path(table)))
+        self._existing.add(table.name)
 
-    def _unusable(self, error: Exception) -> WarehouseError:
-        cause = error.java_exception.toString() if isinstance(error, Py4JJavaError) else str(error)
-        return WarehouseError(
-            f"The warehouse {self.name} cannot be used: "
-            f"{without_secrets(first_line(Exception(cause)))}. "
-            "Check --warehouse and its rights."
-        )
+    def _stamped(self) -> int | None:
+        with self._reaching():
+            names = HadoopPath(self.spark, self.uri).names()
+        stamps = (re.fullmatch(rf"{_STAMP}(\d+)", name) for name in names)
+        version = max((int(stamp[1]) for stamp in stamps if stamp), default=None)
+        if version is not None and version > FORMAT_VERSION:
+            raise WarehouseError(
+                f"{self.name} has format version {version}, and this release reads "
+                f"up to {FORMAT_VERSION}. Upgrade pqspark."
+            )
+        return version
+
+    @contextmanager
+    def _reaching(self) -> Iterator[None]:
+        try:
+            yield
+        except (Py4JJavaError, PySparkException) as error:
+            cause = error.java_exception.toString() if isinstance(error, Py4JJavaError) else error
+            raise WarehouseError(
+                f"The warehouse {self.name} cannot be used: "
+                f"{without_secrets(first_line(Exception(str(cause))))}. "
+                "Check --warehouse and its rights."
+            ) from None
+
+
+class _ClaimFiles:
+    """Claims to the lease as empty files in the warehouse's folder."""
+
+    def __init__(self, spark: SparkSession, uri: str) -> None:
+        self._spark, self._uri = spark, uri
+
+    def seen(self) -> dict[str, int]:
+        found = HadoopPath(self._spark, self._uri).modified(_CLAIM)
+        return {name.removeprefix(_CLAIM): time for name, time in found.items()}
+
+    def put(self, claim: str) -> None:
+        HadoopPath(self._spark, f"{self._uri}/{_CLAIM}{claim}").write_text("")
+
+    def remove(self, claim: str) -> None:
+        HadoopPath(self._spark, f"{self._uri}/{_CLAIM}{claim}").delete()
 
 
 def on_days(days: Sequence[Span]) -> str:

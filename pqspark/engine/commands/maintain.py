@@ -53,7 +53,7 @@ def maintain(
         with job.stage("compact", "Compacting tables", len(present), lambda: len(done)):
             job.run.counts["files_compacted"] = 0
             for table in present:
-                job.store.retry(partial(_compact, job, table))
+                job.store.commit(partial(_compact, job, table))
                 _vacuum(job, table)
                 done.append(table)
         job.run.counts["tables"] = len(present)
@@ -74,7 +74,7 @@ def _expire_waveforms(job: Job) -> None:
     with job.stage("expire", "Expiring waveforms"):
         old = F.col("date") < F.lit(to_date(job.run.range_end))
         job.run.counts["frames_expired"] = job.store.read(tables.WAVEFORMS).where(old).count()
-        job.store.retry(lambda: _delta(job, tables.WAVEFORMS).delete(old))
+        job.store.commit(lambda: _delta(job, tables.WAVEFORMS).delete(old))
 
 
 def _drop_superseded(job: Job) -> None:
@@ -101,7 +101,7 @@ def _drop_superseded(job: Job) -> None:
         )
         stored = _delta(job, tables.WINDOW_RESULTS).alias("stored")
         merge = stored.merge(superseded.alias("old"), owned).whenMatchedDelete()
-        job.store.retry(merge.execute)
+        job.store.commit(merge.execute)
 
 
 def _compact(job: Job, table: Table) -> None:

@@ -1,18 +1,22 @@
 """Listing and opening files with pyarrow, on the driver and on executors alike."""
 
 import glob
+import io
 import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple, cast
 from urllib.parse import unquote
 
 import pyarrow as pa
 from pyarrow import fs
 from pyspark.sql import SparkSession
 
-from pqspark.errors import InputError, first_line
+from pqspark.errors import InputError, StorageError, first_line
 from pqspark.warehouse.hadoop import is_uri, without_secrets
+from pqspark.warehouse.jvm import hadoop_settings
 
 _SCHEMES = ("file", "s3", "s3a", "gs", "hdfs")
 
@@ -31,6 +35,64 @@ class File(NamedTuple):
     modified_ns: int = 0
 
 
+@contextmanager
+def _transport(uri: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = without_secrets(f"The store failed to give {uri}: {first_line(error)}")
+        raise StorageError(f"{cause}. Check the store and its rights, and run again.") from None
+
+
+class _StoredFile(io.RawIOBase):
+    """Tells a store's failures from bad content, for both of which pyarrow raises `OSError`."""
+
+    def __init__(self, file: pa.NativeFile, uri: str) -> None:
+        self._file, self._uri, self._size, self._position = file, uri, file.size(), 0
+
+    def read(self, size: int | None = -1) -> bytes:
+        return self._next(self._file.read, size)
+
+    def read_buffer(self, size: int | None = -1) -> pa.Buffer:
+        """As `read`, for pyarrow, which looks for this method."""
+        return self._next(self._file.read_buffer, size)
+
+    def _next(self, read: Callable[[int], Any], size: int | None) -> Any:
+        start = min(self._position, self._size)
+        left = self._size - start
+        with _transport(self._uri):
+            self._file.seek(start)
+            data = read(left if size is None or size < 0 else min(size, left))
+        self._position += len(data)
+        return data
+
+    def readinto(self, buffer: Any) -> int:
+        target = memoryview(buffer).cast("B")
+        data = self.read_buffer(len(target))
+        target[: data.size] = memoryview(data).cast("B")
+        return data.size
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        position = offset + (0, self._position, self._size)[whence]
+        if position < 0:  # A damaged file can point anywhere, which is no fault of the store.
+            raise OSError("It points before its own start")
+        self._position = position
+        return position
+
+    def size(self) -> int:
+        return self._size
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def close(self) -> None:
+        self._file.close()
+        super().close()
+
+
 @dataclass(frozen=True)
 class Storage:
     """Reaches the stores that pyarrow knows, S3 with the session's own `fs.s3a` settings."""
@@ -39,10 +101,8 @@ class Storage:
 
     @classmethod
     def of(cls, spark: SparkSession) -> "Storage":
-        hadoop = spark._jsparkSession.sessionState().newHadoopConf()
-        return cls(
-            {name: value for key, name in _S3_SETTINGS.items() if (value := hadoop.get(key))}
-        )
+        found = hadoop_settings(spark, _S3_SETTINGS)
+        return cls({_S3_SETTINGS[key]: value for key, value in found.items()})
 
     def reaches(self, uri: str) -> bool:
         if not is_uri(uri):
@@ -53,16 +113,15 @@ class Storage:
             return False
 
     def open(self, uri: str) -> BinaryIO:
-        system, path = self._resolve(uri)
-        return system.open_input_file(path)
+        """A file that raises `StorageError` if the store fails, on opening it or later."""
+        with _transport(uri):
+            system, path = self._resolve(uri)
+            return cast(BinaryIO, _StoredFile(system.open_input_file(path), uri))
 
     def files(self, uri: str) -> list[File]:
         """The files at or under a path or a local glob, in order of name."""
-        try:
+        with _transport(uri):
             files = self._list(uri)
-        except (OSError, pa.ArrowException) as error:
-            cause = without_secrets(f"{uri} cannot be listed: {first_line(error)}")
-            raise InputError(f"{cause}. Check the path and its rights.") from None
         if files is None:
             raise InputError(f"{without_secrets(uri)} does not exist. Check the path.")
         return sorted(files)

@@ -11,16 +11,17 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
-from pyspark import StorageLevel, inheritable_thread_target
+from pyspark import StorageLevel
 from pyspark.sql import DataFrame, SparkSession
 
 from pqspark import __version__, tables
 from pqspark.engine.runtime.progress import progress
 from pqspark.engine.runtime.session import configured, require_delta
-from pqspark.errors import InputError, first_line
+from pqspark.errors import InputError, StorageError, first_line
 from pqspark.settings import Settings
 from pqspark.tables.bookkeeping import Reject, Run
 from pqspark.times import now
+from pqspark.warehouse import jvm
 from pqspark.warehouse.frames import to_frame
 from pqspark.warehouse.hadoop import Location, without_secrets
 from pqspark.warehouse.migrations import migrate
@@ -80,10 +81,15 @@ class Job:
         self.notes: list[str] = []
         self._strict, self._begun = strict, False
         self._held = ExitStack()
+        self._too_rejected: str | None = None
 
     @property
     def summary(self) -> Summary:
         return Summary(self.run.run_id, self.run.counts, self.warnings, self.notes)
+
+    @property
+    def cores(self) -> int:
+        return jvm.cores(self.spark)
 
     @cached_property
     def earlier_runs(self) -> list[Run]:
@@ -112,7 +118,7 @@ class Job:
         Spark plans all that lies behind a cached frame again for each of them. A checkpoint
         spares that, but is lost with an executor, so it serves only where there is none to lose.
         """
-        if re.fullmatch(r"local(\[.*\])?", str(self.spark.sparkContext.master)):
+        if jvm.is_local(self.spark):
             return frame.localCheckpoint(storageLevel=StorageLevel.DISK_ONLY)
         return self.keep(frame)
 
@@ -123,9 +129,9 @@ class Job:
 
     def side_by_side(self, first: Callable[[], Result], *others: Callable[[], object]) -> Result:
         """Do steps that do not depend on each other. Returns the result of the first."""
-        pool, inheriting = ThreadPoolExecutor(_THREADS), inheritable_thread_target(self.spark)
+        pool = ThreadPoolExecutor(_THREADS)
         try:
-            started = [pool.submit(inheriting(step)) for step in others]
+            started = [pool.submit(jvm.for_thread(self.spark, step)) for step in others]
             result = first()
             for step in started:
                 step.result()
@@ -143,6 +149,18 @@ class Job:
             if self._strict:
                 raise InputError(f"{_sentence(reject)} Without --strict it would be set aside.")
             self.rejects[reject.reject_id] = reject
+
+    def weigh(self, rejected: int, total: int, parts: str) -> bool:
+        """Whether too much was rejected. If so the run fails, once the rest has been stored."""
+        share = self.settings.engine.max_rejected_share
+        excessive = rejected > max(share * total, 1 if share else 0)
+        if excessive:
+            self._too_rejected = (
+                f"{rejected:,} of {total:,} {parts} were set aside, which is more than "
+                f"engine.max_rejected_share ({share:g}). The rest was stored. The table `rejects` "
+                "says why; mend the input, or raise the setting."
+            )
+        return excessive
 
     def nothing_usable(self, otherwise: str) -> InputError:
         """The error for input of which no part can be used."""
@@ -168,6 +186,9 @@ class Job:
     def finish(self) -> None:
         self.store.stamp()
         self.store_rejects()
+        if self._too_rejected:
+            self.begin()
+            raise InputError(self._too_rejected)
         self._close("finished")
 
     def fail(self, error: BaseException) -> None:
@@ -195,27 +216,41 @@ def running(
     strict: bool = False,
     dry_run: bool = False,
 ) -> Iterator[Job]:
+    """A job that, unless it is a dry run, is the only writer of a migrated warehouse."""
     require_delta(spark)
-    with configured(spark, _SPARK_SETTINGS | _DRIVER_SETTINGS):
-        job = Job(Warehouse(spark, warehouse), command, settings, strict)
+    with configured(spark, _SPARK_SETTINGS | _DRIVER_SETTINGS), ExitStack() as held:
+        store = Warehouse(spark, warehouse, settings.maintenance.keep_history_days)
+        if not dry_run:
+            if not jvm.is_local(spark):
+                # Executors come first, since a run that waits for the lease may hold them all.
+                spark.range(1, numPartitions=1).collect()
+            held.enter_context(store.writing(settings.engine.lease_s))
+        job = Job(store, command, settings, strict)
+        held.callback(job.release)
         try:
-            if not dry_run and (steps := migrate(job.store)):
+            if not dry_run and (steps := migrate(store)):
                 job.run.counts["migrations"] = steps
             yield job
             if not dry_run:
                 job.finish()
         except Exception as error:
-            job.fail(error)
-            if unreadable := re.search(
-                r"FAILED_READ_FILE.*?reading file (\S+?)\.(\s|$)", str(error)
-            ):
-                raise InputError(
-                    f"Spark's scan cannot read {without_secrets(unreadable[1])}. Restore the file, "
-                    "or take it out of the table."
-                ) from None
+            explained = _of_storage(str(error))
+            job.fail(explained or error)
+            if explained:
+                raise explained from None
             raise
-        finally:
-            job.release()
+
+
+def _of_storage(message: str) -> Exception | None:
+    """The error of a task that could not read a file, without Spark's traces round it."""
+    if failure := re.findall(r"(?m)^(?:pqspark\.errors\.)?StorageError: (.*)", message):
+        return StorageError(failure[-1])
+    if unreadable := re.search(r"FAILED_READ_FILE.*?reading file (\S+?)\.(\s|$)", message):
+        return InputError(
+            f"Spark's scan cannot read {without_secrets(unreadable[1])}. Run again if the store "
+            "failed; else restore the file, or take it out of the table."
+        )
+    return None
 
 
 def _sentence(reject: Reject) -> str:

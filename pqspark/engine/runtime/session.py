@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from py4j.protocol import Py4JError
 from pyspark.errors import PySparkException
@@ -17,6 +17,7 @@ from pyspark.sql import SparkSession
 
 from pqspark.engine.runtime.jars import delta_jars
 from pqspark.errors import SetupError
+from pqspark.warehouse.jvm import has_class
 
 _OLDEST_JAVA = 17
 
@@ -114,12 +115,7 @@ def find_java() -> str:
 
 def require_delta(spark: SparkSession) -> None:
     loaded = "Delta" in (spark.conf.get("spark.sql.extensions", "") or "")
-    jvm: Any = spark._jvm
-    try:
-        jvm.org.apache.spark.util.Utils.classForName(_DELTA["spark.sql.extensions"], False, False)
-    except Py4JError:
-        loaded = False
-    if not loaded:
+    if not (loaded and has_class(spark, _DELTA["spark.sql.extensions"])):
         raise SetupError(
             "This Spark session has no Delta Lake. Use pqspark.get_session(), or pass Delta's "
             "jars to spark-submit with --jars or --packages."
