@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from pqspark.diagnosis.location.loops import loop_weights
-from pqspark.diagnosis.location.stages import NO_CURRENT
+from pqspark.diagnosis.location.stages import BEHIND, UPSTREAM
 from pqspark.diagnosis.location.two_ends import Place, from_both_ends
 from pqspark.signal.arrays import Floats
 from pqspark.tables.archive import Meter
@@ -56,7 +56,7 @@ def _locate(stage: FaultStage, meter: Meter, remote: list[FaultStage]) -> Fault:
         meter_id=stage.meter_id,
         start_time=stage.start_time,
         fault_type=stage.fault_type,
-        upstream=stage.kind == "upstream" and stage.reason != NO_CURRENT,
+        upstream=stage.reason in (UPSTREAM, BEHIND),
         current_a=stage.current_a,
         cycles=stage.cycles,
         i2t=stage.i2t,

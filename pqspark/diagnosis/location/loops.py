@@ -26,7 +26,7 @@ _LOAD_REACH = 0.75  # On a feeder, the mean share of the way to the fault that t
 _WINDOW_CYCLES = 1.5
 _OFFSET_DECAYS = (0.35, 1.2, math.inf)  # in cycles; together they follow any decay of the offset
 _SATURATED = 0.06  # The share of a fault current that is neither fundamental nor offset.
-_SATURATED_MISFIT = 0.03
+_SATURATED_MISFIT = 0.02
 _FEWEST_POINTS = 6  # for a fit of three unknowns
 
 #: What a range allows for. Degrees between the measured current and the fault's, which turn
@@ -56,6 +56,12 @@ class Stage:
         return self.waves.nominal_v <= HIGHEST_RADIAL_V
 
     @property
+    def unloaded(self) -> bool:
+        """Whether no load current was seen before it, as when a breaker closes onto a fault."""
+        load_a = np.abs(self.waves.phasors(self.waves.currents, self.before)).max()
+        return bool(load_a < 0.01 * np.abs(self.waves.currents[:, self.start : self.end]).max())
+
+    @property
     def to_earth(self) -> bool:
         """Whether the loop closes through earth."""
         return self.fault_type[1] == "g"
@@ -69,7 +75,7 @@ class Loop(NamedTuple):
     spread_ohm: float
     resistance_ohm: float
     weights: Floats
-    arc_voltage_v: float | None = None
+    arc_voltage_v: float = 0.0
     misfit: float = 0.0  # The share of the voltage that the fit leaves unexplained.
 
 
@@ -136,7 +142,10 @@ def takagi(stage: Stage, windows: Windows) -> Loop:
     at = int(np.argsort(reactances)[len(reactances) // 2])
     scatter = float(np.median(np.abs(reactances - reactances[at])))
     impedance = complex(impedances[at] * scales[at])
-    spread = _spread(stage, impedance, abs(fault[at]), abs(added[at] / fault[at] - 1), 2 * scatter)
+    doubt = _LOAD_MODEL_ERROR * abs(added[at] / fault[at] - 1)
+    if stage.to_earth and not stage.radial:  # The sequences' angles show how unlike the ends are.
+        doubt = abs(zero[at].imag) * 3
+    spread = _spread(stage, impedance, abs(fault[at]), doubt, 2 * scatter)
     return Loop("takagi", impedance.imag, spread, impedance.real, weights[:, at] * scales[at])
 
 
@@ -161,9 +170,9 @@ def arc_voltage_fit(stage: Stage) -> Loop | None:
     # Simpson's weights match a central difference to the fourth order.
     levels = _filtered(rows, np.convolve(kernel, [1 / 6, 4 / 6, 1 / 6]))
     slopes = _filtered(rows, np.convolve(kernel, [0.5, 0, -0.5])) * waves.period / math.tau
-    correction = float(rms(added - fault) / (rms(fault) or 1))
+    doubt = _LOAD_MODEL_ERROR * float(rms(added - fault) / (rms(fault) or 1))
     whole, rising = (
-        _fit(stage, levels[:, inside], slopes[:, inside], reach, correction)
+        _fit(stage, levels[:, inside], slopes[:, inside], reach, doubt)
         for inside in _conducting(fault, reach)
     )
     if whole and rising and whole.misfit > max(_SATURATED_MISFIT, 3 * rising.misfit):
@@ -171,7 +180,7 @@ def arc_voltage_fit(stage: Stage) -> Loop | None:
     return whole
 
 
-def _fit(stage: Stage, levels: Floats, slopes: Floats, reach: int, correction: float) -> Loop | None:
+def _fit(stage: Stage, levels: Floats, slopes: Floats, reach: int, doubt: float) -> Loop | None:
     """Least squares, on the rows that `arc_voltage_fit` has prepared."""
     if levels.shape[1] < _FEWEST_POINTS:
         return None
@@ -191,7 +200,7 @@ def _fit(stage: Stage, levels: Floats, slopes: Floats, reach: int, correction: f
     # Smoothing leaves one independent sample in every `reach`.
     scatter = 2 * misfit * np.linalg.norm(quadrature) * math.sqrt(2 * reach)
     impedance = complex(resistance + arc / size, reactance) * scale
-    spread = _spread(stage, impedance, size, correction, scatter)
+    spread = _spread(stage, impedance, size, doubt, scatter)
     share = float(misfit / (rms(v) or 1))
     return Loop("arc_voltage", impedance.imag, spread, resistance * scale, weights * scale, arc, share)
 
@@ -201,9 +210,10 @@ def _sensing(stage: Stage) -> Floats:
     loop = loop_of(stage.fault_type)
     if not stage.to_earth or len(stage.waves.signals.currents) < 3:
         return loop
-    # On a feeder, what is left without the zero sequence, which cables and earthed loads share
-    # in unknown ways. On a line fed from both ends, the same: its angle varies least.
-    return 1.5 * (loop - 1 / 3)
+    if stage.unloaded:  # Load that came on with the fault is in the phases, but not in their sum.
+        return np.ones(3)
+    # On a feeder, cables and earthed loads share the zero sequence in unknown ways.
+    return 1.5 * (loop - 1 / 3) if stage.radial else loop
 
 
 def _load_admittance(stage: Stage) -> complex:
@@ -236,7 +246,7 @@ def _scale(stage: Stage, weights: Floats) -> Any:
 
 
 def _conducting(fault: Floats, reach: int) -> tuple[Mask, Mask]:
-    """The points that lie `reach` inside a loop of the current, and those before its peak."""
+    """The points that lie `reach` inside a loop of the current, and those well before its peak."""
     whole, rising = np.zeros((2, len(fault)), bool)
     sizes = np.abs(fault)
     for sign in (1, -1):
@@ -244,7 +254,7 @@ def _conducting(fault: Floats, reach: int) -> tuple[Mask, Mask]:
             top = first + int(np.argmax(sizes[first:last]))
             if sizes[top] > 0.3 * sizes.max():
                 whole[first + reach : max(last - reach, 0)] = True
-                rising[first + reach : max(top - reach, 0)] = True
+                rising[first + reach : max((first + 3 * top) // 4 - reach, 0)] = True
     return whole, rising
 
 
@@ -253,10 +263,10 @@ def _filtered(rows: list[Floats], kernel: Floats) -> Floats:
 
 
 def _spread(
-    stage: Stage, impedance: complex, current_a: float, correction: float, scatter: float
+    stage: Stage, impedance: complex, current_a: float, doubt: float, scatter: float
 ) -> float:
-    """How far off the reactance may be. `correction` is the load's share in the fault current."""
+    """How far off the reactance may be. `doubt` is of the fault current's angle, in radians."""
     angle_deg, gain = _FEEDER_ERRORS if stage.radial else _LINE_ERRORS
-    angle = math.hypot(math.radians(angle_deg), _LOAD_MODEL_ERROR * correction)
+    angle = math.hypot(math.radians(angle_deg), doubt)
     offset = _VOLTAGE_ERROR * stage.waves.nominal_v / current_a
     return math.hypot(gain * impedance.imag, angle * impedance.real, offset, scatter)

@@ -7,7 +7,7 @@ import numpy as np
 
 from pqspark.diagnosis.episode import EXAMINED_MARGIN, Episode
 from pqspark.diagnosis.location.bursts import LEAST_RISE, Burst, find_bursts
-from pqspark.diagnosis.location.fault_types import PAIRS, fault_type, split_stages
+from pqspark.diagnosis.location.fault_types import PAIRS, fault_type, loop_of, split_stages
 from pqspark.diagnosis.location.loops import (
     HIGHEST_RADIAL_V,
     Stage,
@@ -30,12 +30,17 @@ UNEARTHED = (
     "The neutral is isolated or coil-earthed, so an earth fault's current shows no distance."
 )
 SATURATED = "The samples do not fit a line and an arc, as when a CT saturates."
+TOO_SMALL = "Its current does not stand out from the load's."
 TOO_SHORT = "It conducted for too few samples."
 
 _MARGIN_CYCLES = 10  # read on either side of an episode
 _FEWEST_PHASOR_CYCLES = 2.0
 _LARGEST_MISFIT = 0.1
-_HIGHEST_EARTHING_OHM = 100.0  # Resistors that are meant to let a relay see the fault are lower.
+_HIGHEST_ARC = 0.6  # per unit; more is the mark of a current that the CT has lost
+_LEAST_FAULT = 0.2  # of the load's peak
+
+#: An earthing impedance that is meant to let a relay see the fault current is lower.
+_HIGHEST_RESISTOR_OHM, _HIGHEST_REACTOR_OHM = 150.0, 40.0
 
 
 def measure_faults(signals: Signals, episode: Episode) -> None:
@@ -58,7 +63,7 @@ def measure_faults(signals: Signals, episode: Episode) -> None:
     largest = max(bursts, key=lambda each: each.peak_a, default=None)
     if not faulty:
         episode.faults = [_closing(waves, each) for each in bursts]
-    elif largest is None or episode.measurements.get("upstream") == 1:
+    elif largest is None or episode.measurements.get("upstream") == 1 or _is_load(waves, largest):
         episode.faults = list(_seen_in_voltage(waves, episode))
     else:
         for burst in bursts:
@@ -95,6 +100,15 @@ def _load_cycle(waves: Waves, start: int) -> int | None:
         if loaded and (waves.sagged(0) or levels[0] > 2 * rms(waves.currents[:, -cycle:]).max()):
             return None
     return int(np.argmin(levels)) * cycle
+
+
+def _is_load(waves: Waves, burst: Burst) -> bool:
+    """Whether a burst is only the load: restless, or coming back at the end of a sag."""
+    load_a = 2**0.5 * rms(waves.currents[:, : waves.points(1)]).max()
+    if burst.before is None:
+        return bool(burst.peak_a < _LEAST_FAULT * load_a)
+    under_sag = waves.sagged(burst.before) and not waves.sagged(0)
+    return bool(burst.peak_a < (2 if under_sag else _LEAST_FAULT) * load_a)
 
 
 def _is_shot(waves: Waves, burst: Burst, largest: Burst) -> bool:
@@ -153,9 +167,11 @@ def _shot(waves: Waves, burst: Burst) -> Iterator[FaultStage]:
         parts = [(0, burst.end - burst.start, unearthed + "g")]
     for first, last, kind in parts:
         stage = Stage(waves, burst.start + first, burst.start + last, burst.before, kind)
+        if stage.unloaded and (phase := _only_low_phase(stage)):
+            stage = replace(stage, fault_type=phase + "g")
         row = _timed(waves, burst, stage.start, stage.end)
         # Two phases to earth send little current there unless the neutral is solidly earthed.
-        row.fault_type = kind + "g" * (kind in PAIRS and _neutral_moves(stage))
+        row.fault_type = stage.fault_type + "g" * (stage.fault_type in PAIRS and _neutral_moves(stage))
         if not forward:
             early = min(stage.end, stage.start + waves.points(2))
             row.fault_type = _type_by_voltage(waves, stage.before, stage.start, early)
@@ -179,10 +195,11 @@ def _flows_forward(waves: Waves, burst: Burst) -> bool:
     energy = float(np.cumsum(power.sum(axis=0)).sum())
     if np.abs(waves.phasors(waves.voltages, burst.before)).max() > 0.5 * waves.nominal_v:
         return energy < 0
-    if burst.before is not None:  # The line was dead, and the source is what changed.
-        return energy > 0
-    voltages, currents = (waves.phasors(rows, 0) for rows in (waves.voltages, waves.currents))
-    return bool((voltages @ currents.conj() * (1 - 1j)).real > 0)  # It draws watts and vars.
+    # With no live cycle before it, its loop must be seen to draw watts and vars.
+    loop = loop_of(fault_type(waves.change(waves.currents, *part)))
+    at = min(burst.start + waves.points(0.25), len(waves) - waves.points(1))
+    v, i = (loop @ waves.phasors(rows, at) for rows in (waves.voltages, waves.currents))
+    return bool((v * i.conjugate() * (1 - 1j)).real > 0)
 
 
 def _cts_reversed(waves: Waves, burst: Burst) -> bool:
@@ -206,7 +223,9 @@ def _unearthed_phase(waves: Waves, burst: Burst) -> str | None:
         return None
     slope = np.gradient(neutral)
     charging = -np.mean(slope * residual) > 0.6 * rms(slope) * rms(residual)
-    if not charging and rms(neutral) < _HIGHEST_EARTHING_OHM * rms(residual):
+    resistive = -np.mean(neutral * residual) > 0.7 * rms(neutral) * rms(residual)
+    highest_ohm = _HIGHEST_RESISTOR_OHM if resistive else _HIGHEST_REACTOR_OHM
+    if not charging and rms(neutral) < highest_ohm * rms(residual):
         return None
     return _fallen_phase(waves, burst.before, burst.start, min(burst.end, end))
 
@@ -214,6 +233,15 @@ def _unearthed_phase(waves: Waves, burst: Burst) -> str | None:
 def _fallen_phase(waves: Waves, before: int | None, start: int, end: int) -> str:
     usual = rms(waves.repeated(waves.voltages, before, start, end)) + 0.01 * waves.nominal_v
     return "abc"[int(np.argmin(rms(waves.voltages[:, start:end]) / usual))]
+
+
+def _only_low_phase(stage: Stage) -> str | None:
+    """For a load that comes on with the fault, and confuses the currents."""
+    waves = stage.waves
+    levels = rms(waves.voltages[:, stage.start : (stage.start + stage.end + 1) // 2])
+    lowest, second, _ = np.sort(levels) / (waves.nominal_v or 1)
+    alone = waves.to_earth and stage.cycles > 1.5 and 0 < lowest < 0.5 and second > 1.1
+    return "abc"[int(np.argmin(levels))] if alone else None
 
 
 def _neutral_moves(stage: Stage) -> bool:
@@ -234,6 +262,9 @@ def _has_channels(stage: Stage) -> bool:
 def _measure_loop(stage: Stage, row: FaultStage) -> None:
     waves, windows = stage.waves, clean_windows(stage)
     loop = fit = arc_voltage_fit(stage)
+    distorted = fit is not None or windows is not None
+    if fit and (fit.misfit > _LARGEST_MISFIT or fit.arc_voltage_v > _HIGHEST_ARC * waves.nominal_v):
+        loop = fit = None
     if windows is not None and windows.currents.size:
         # Early, since the other end's breaker may be the quicker.
         at = min(1, windows.currents.shape[1] // 2)
@@ -242,14 +273,13 @@ def _measure_loop(stage: Stage, row: FaultStage) -> None:
         row.phasors = phasors.view(np.float64).tolist()
         if fit is None or stage.cycles >= _FEWEST_PHASOR_CYCLES:
             loop = takagi(stage, windows)
-    if loop is None or loop.misfit > _LARGEST_MISFIT:
-        row.reason = SATURATED if loop or windows else TOO_SHORT
+    if loop is None:
+        row.reason = SATURATED if distorted else TOO_SHORT
         return
     row.method, row.line_weights = loop.method, loop.weights.tolist()
     row.reactance_ohm, row.reactance_spread_ohm = float(loop.reactance_ohm), loop.spread_ohm
     row.resistance_ohm = float(loop.resistance_ohm)
-    if fit is not None and fit.arc_voltage_v is not None and fit.misfit <= _LARGEST_MISFIT:
-        row.arc_voltage_v = float(fit.arc_voltage_v)
+    row.arc_voltage_v = fit.arc_voltage_v if fit else None
 
 
 def _seen_in_voltage(waves: Waves, episode: Episode) -> Iterator[FaultStage]:
@@ -267,13 +297,14 @@ def _seen_in_voltage(waves: Waves, episode: Episode) -> Iterator[FaultStage]:
     kind = _type_by_voltage(waves, 0, start, early)
     end_time = waves.time(end) if end < last - waves.points(0.5) else episode.end_time
     cycles = (end_time - waves.time(start)) / SECOND * waves.signals.nominal_frequency
+    reason = TOO_SMALL if episode.measurements.get("upstream") == 0 else UPSTREAM
     yield FaultStage(
         start_time=waves.time(start),
         end_time=end_time,
         kind="upstream",
         fault_type=kind,
         cycles=cycles,
-        reason=UPSTREAM if waves.signals.currents else NO_CURRENT,
+        reason=reason if waves.signals.currents else NO_CURRENT,
     )
 
 
@@ -282,7 +313,7 @@ def _type_by_voltage(waves: Waves, before: int | None, start: int, end: int) -> 
         return None
     change = waves.change(waves.voltages, before, start, end)
     neutral = change.mean(axis=0)
-    if rms(neutral) > 3 * rms(change - neutral).max():
+    if rms(neutral) > 1.5 * rms(change - neutral).max():
         return _fallen_phase(waves, before, start, min(end, start + waves.points(0.25))) + "g"
     return fault_type(change)
 
