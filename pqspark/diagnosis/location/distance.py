@@ -84,9 +84,11 @@ def _from_one_end(stage: FaultStage, meter: Meter) -> Place | str:
     if reactance is None or spread is None or (per_km := float(line @ stage.line_weights)) <= 0:
         return UNCERTAIN
     place = Place(reactance / per_km, spread / per_km)
+    length = meter.line_km or np.inf
     widest = max(_WIDEST_SHARE_OF_DISTANCE * place.km, _WIDEST_KM, 0.03 * (meter.line_km or 0))
-    if place.spread_km > widest:
-        return RESISTIVE if (stage.resistance_ohm or 0) > 4 * abs(reactance) else UNCERTAIN
-    if place.km < -place.spread_km or place.km - place.spread_km > (meter.line_km or np.inf):
+    resistive = (stage.resistance_ohm or 0) > 4 * min(abs(reactance), per_km * length)
+    if place.spread_km > min(widest, max(length / 3, _WIDEST_KM)):
+        return RESISTIVE if resistive else UNCERTAIN
+    if place.km < -place.spread_km or place.km - place.spread_km > length:
         return OFF_THE_LINE
     return place

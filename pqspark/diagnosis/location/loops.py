@@ -145,7 +145,7 @@ def takagi(stage: Stage, windows: Windows) -> Loop:
     doubt = _LOAD_MODEL_ERROR * abs(added[at] / fault[at] - 1)
     if stage.to_earth and not stage.radial:  # The sequences' angles show how unlike the ends are.
         doubt = abs(zero[at].imag) * 3
-    spread = _spread(stage, impedance, abs(fault[at]), doubt, 2 * scatter)
+    spread = _spread(stage, impedance, scales[at], abs(fault[at]), doubt, 2 * scatter)
     return Loop("takagi", impedance.imag, spread, impedance.real, weights[:, at] * scales[at])
 
 
@@ -200,7 +200,7 @@ def _fit(stage: Stage, levels: Floats, slopes: Floats, reach: int, doubt: float)
     # Smoothing leaves one independent sample in every `reach`.
     scatter = 2 * misfit * np.linalg.norm(quadrature) * math.sqrt(2 * reach)
     impedance = complex(resistance + arc / size, reactance) * scale
-    spread = _spread(stage, impedance, size, doubt, scatter)
+    spread = _spread(stage, impedance, scale, size, doubt, scatter)
     share = float(misfit / (rms(v) or 1))
     return Loop("arc_voltage", impedance.imag, spread, resistance * scale, weights * scale, arc, share)
 
@@ -263,10 +263,12 @@ def _filtered(rows: list[Floats], kernel: Floats) -> Floats:
 
 
 def _spread(
-    stage: Stage, impedance: complex, current_a: float, doubt: float, scatter: float
+    stage: Stage, impedance: complex, scale: float, current_a: float, doubt: float, scatter: float
 ) -> float:
     """How far off the reactance may be. `doubt` is of the fault current's angle, in radians."""
     angle_deg, gain = _FEEDER_ERRORS if stage.radial else _LINE_ERRORS
     angle = math.hypot(math.radians(angle_deg), doubt)
+    if stage.radial:  # Where along the line the load sits is not known.
+        gain = math.hypot(gain, (scale - 1) * (1 / _LOAD_REACH - 1))
     offset = _VOLTAGE_ERROR * stage.waves.nominal_v / current_a
     return math.hypot(gain * impedance.imag, angle * impedance.real, offset, scatter)

@@ -97,7 +97,8 @@ def _load_cycle(waves: Waves, start: int) -> int | None:
     levels = rms(waves.currents[:, : count * cycle].reshape(3, count, cycle)).max(axis=0)
     if waves.first == 0 and count == 1:
         loaded = levels[0] > 0.3 * np.abs(waves.currents).max()
-        if loaded and (waves.sagged(0) or levels[0] > 2 * rms(waves.currents[:, -cycle:]).max()):
+        fell = 3 < levels[0] / (rms(waves.currents[:, -cycle:]).max() or np.inf) < 30  # not to nothing
+        if loaded and (waves.sagged(0) or fell):
             return None
     return int(np.argmin(levels)) * cycle
 
@@ -160,6 +161,8 @@ def _shot(waves: Waves, burst: Burst) -> Iterator[FaultStage]:
     if not forward and _cts_reversed(waves, burst):
         waves, forward = replace(waves, currents=-waves.currents), True
     change = waves.change(waves.currents, burst.before, burst.start, burst.end)
+    whole = waves.currents[:, burst.start : burst.end]
+    change = np.where((rms(whole) < 0.2 * rms(change))[:, None], whole, change)  # A load that left.
     unearthed = _unearthed_phase(waves, burst)
     parts = split_stages(change, waves.period)
     _, second, largest = np.sort(rms(change))
