@@ -7,6 +7,7 @@ import numpy as np
 
 from pqspark.simulate.capacitors import Bank, CapacitorOff, CapacitorOn
 from pqspark.simulate.defects import Arcing, Fault, IncipientFault, OpenTap, VtNotching
+from pqspark.simulate.line_faults import LineFault
 from pqspark.simulate.loads import LoadSwitch, MotorStart, TapChange, TransformerInrush
 from pqspark.simulate.meter import SimulatedMeter
 from pqspark.simulate.scene import Disturbance
@@ -101,6 +102,10 @@ class Feeder:
         uniform, phases = self.uniform, str(self.random.choice(["a", "b", "c", "bc", "abc"]))
         current_pu = uniform(4, 14) if uniform(0, 1) < 0.6 else 0.0
         return Fault(TRIGGER_S, uniform(0.08, 0.4), phases, uniform(0.3, 0.8), current_pu)
+
+    def line_fault(self, phases: str, reactance_pu: float) -> LineFault:
+        """A fault whose place the samples show, behind this reactance from the meter."""
+        return LineFault(TRIGGER_S, phases=phases, line_pu=reactance_pu * (0.5 + 1j))
 
     def incipient_fault(self, wear: float) -> IncipientFault:
         cycles = 0.25 + wear * self.uniform(0.25, 2.5)

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from pqspark.simulate.defects import Fault
-from pqspark.simulate.equipment import TRIGGER_S, Feeder
+from pqspark.simulate.equipment import Feeder
+from pqspark.simulate.line_faults import LineFault, Reclosing
 from pqspark.simulate.meter import SimulatedMeter
 from pqspark.simulate.scene import Disturbance
 
@@ -33,13 +33,23 @@ def _quickening(draw: Callable[[Feeder, float], Disturbance], feeder: Feeder, da
         yield feeder.record(day, draw(feeder, float(wear)))
 
 
+def _cable_joint(feeder: Feeder, days: int) -> Records:
+    """Pulses at one place, whose arc burns ever more readily."""
+    place = feeder.line_fault(feeder.phase, feeder.uniform(0.04, 0.1))
+
+    def pulse(_: Feeder, wear: float) -> LineFault:
+        return replace(place, duration_s=0.0, arc_pu=0.2 - 0.17 * wear, pulses=1 + round(2 * wear))
+
+    return _quickening(pulse, feeder, days)
+
+
 def _tree_contact(feeder: Feeder, days: int) -> Records:
     uniform = feeder.uniform
-    phases, current_pu = str(feeder.random.choice([feeder.phase, "ab"])), uniform(4, 12)
+    place = feeder.line_fault(str(feeder.random.choice([feeder.phase, "ab"])), uniform(0.04, 0.1))
     for day in np.sort(feeder.random.uniform(0, days, feeder.random.integers(3, 6))):
-        size = current_pu * uniform(0.85, 1.15)
-        fault = Fault(TRIGGER_S, uniform(0.04, 0.15), phases, 1 - size / 20, size, uniform(0.3, 1))
-        yield feeder.record(day, fault)
+        branch_pu = place.line_pu + uniform(0, 0.02)
+        fault = replace(place, duration_s=uniform(0.04, 0.15), line_pu=branch_pu)
+        yield feeder.record(day, Reclosing(fault, [uniform(0.3, 1)], "reclosed"))
 
 
 def _hunting(feeder: Feeder, days: int) -> Records:
@@ -78,7 +88,7 @@ def _unbalance(feeder: Feeder, days: int) -> Records:
 
 #: For each finding, the records of a feeder that should earn it within some days.
 FAILURES: dict[str, Callable[[Feeder, int], Records]] = {
-    "cable_incipient_fault": partial(_quickening, Feeder.incipient_fault),
+    "cable_incipient_fault": _cable_joint,
     "recurrent_fault": _tree_contact,
     "tap_changer": partial(_quickening, Feeder.tap_changer_open),
     "arcing": partial(_quickening, Feeder.arcing),

@@ -27,7 +27,8 @@ class LineFault:
 
     Impedances are those of one conductor's share of the loop, per unit of the meter's nominal
     voltage over its load. With a `duration_s` of 0 it is a cable's pulse: it waits for a
-    voltage peak, and burns against `arc_pu` of that peak until the first zero.
+    voltage peak, and burns against `arc_pu` of that peak until the first zero. Further
+    `pulses` follow a cycle apart.
     """
 
     start_s: float
@@ -36,12 +37,15 @@ class LineFault:
     source_pu: complex = 0.003 + 0.03j
     line_pu: complex = 0.015 + 0.03j
     arc_pu: float = 0.0
+    pulses: int = 1
 
     @property
     def truth(self) -> Truth:
         if self.duration_s:
             return Truth(self.start_s, self.duration_s, "sag", self.phases, "fault")
-        return Truth(self.start_s, 0.005, "overcurrent", self.phases, "incipient_fault")
+        return Truth(
+            self.start_s, (self.pulses - 0.5) / 55, "overcurrent", self.phases, "incipient_fault"
+        )
 
     def times_s(self, angle_at: AngleAt) -> tuple[float, float]:
         """When it begins, and when its last loop ends, on a meter's `angle`."""
@@ -50,6 +54,10 @@ class LineFault:
 
     def apply(self, scene: Scene) -> None:
         start_s, angle, speed = self._onset(scene.angle_at)
+        if self.pulses > 1:
+            replace(self, start_s=start_s + 1.5 * math.pi / speed, pulses=self.pulses - 1).apply(
+                scene
+            )
         for loop in self._loops():
             part = scene.during(start_s, self._length(loop, angle, speed) / speed)
             current, slope = self._current(loop, angle, scene.angle[part] - angle)

@@ -17,7 +17,9 @@ def random_reclosing(seed, longest_s=60.0):
     source, line = uniform(0.01, 0.05) * (0.1 + 1j), uniform(0.005, 0.1) * (0.5 + 1j)
     dropped = 1.0 if random.random() < 0.6 else uniform(0.2, 0.7)
     sequence = Reclosing(
-        LineFault(uniform(2, 3), uniform(0.04, 0.4), phases[: 3 - (outcome == "fuse")], source, line),
+        LineFault(
+            uniform(2, 3), uniform(0.04, 0.4), phases[: 3 - (outcome == "fuse")], source, line
+        ),
         dead_times_s.tolist(),
         outcome,
         dropped_share=dropped,

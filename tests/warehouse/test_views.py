@@ -179,11 +179,16 @@ def test_a_week_fails_ieee519_by_its_percentiles_against_the_limits_of_its_bus(v
         channel = fields.pop("channel", "va")
         for number in range(intervals):
             times = {"interval_start": MONDAY + number * 10 * MINUTE, "interval_s": 600}
-            shared = {"meter_id": name, "covered_s": 600, **times, **(fields if number < odd else {})}
-            harmonics = spectrum(volts, number < odd and voltage or {})
+            shared = {
+                "meter_id": name,
+                "covered_s": 600,
+                **times,
+                **(fields if number < odd else {}),
+            }
+            harmonics = spectrum(volts, (number < odd and voltage) or {})
             levels = {"rms_avg": 0.9 * volts, "rms_avg_pu": 0.9}
             yield IntervalStats(channel=channel, harmonics=harmonics, **levels, **shared)
-            harmonics = spectrum(200, number < odd and current or {})
+            harmonics = spectrum(200, (number < odd and current) or {})
             yield IntervalStats(channel="ia", harmonics=harmonics, **shared)
 
     both = ["tdd", "current_harmonics"]

@@ -6,6 +6,13 @@ and sequences, so line data that comes later needs no sample read again.
 
 from pqspark.diagnosis.location.distance import distance_km, locate_faults
 from pqspark.diagnosis.location.sequences import fault_sequences, select_stages
-from pqspark.diagnosis.location.stages import measure_faults
+from pqspark.diagnosis.location.stages import find_closings, measure_faults
 
-__all__ = ["distance_km", "fault_sequences", "locate_faults", "measure_faults", "select_stages"]
+__all__ = [
+    "distance_km",
+    "fault_sequences",
+    "find_closings",
+    "locate_faults",
+    "measure_faults",
+    "select_stages",
+]

@@ -6,6 +6,7 @@ import numpy as np
 
 from pqspark.diagnosis.location.waves import Waves, rms
 from pqspark.signal.arrays import Floats
+from pqspark.signal.signals import Signals
 
 #: Current that pauses for fewer cycles is one sputtering arc. No recloser is this quick.
 _PAUSE_CYCLES = 5
@@ -13,6 +14,7 @@ _PAUSE_CYCLES = 5
 #: A rise of the rms current by this factor is more than a restless load's, within a few cycles.
 LEAST_RISE = 1.04
 
+_STEADY_HALF_CYCLES = 8
 _SETTLING_CYCLES = 3  # after a burst, before the load is read
 _DEEPEST_SEARCH = 4  # Finds at least this many bursts in an episode, and at most 15.
 
@@ -25,6 +27,21 @@ class Burst(NamedTuple):
     before: int | None
     after: int | None
     peak_a: float  # above the load
+
+
+def sudden_rises(signals: Signals) -> list[int]:
+    """The times at which a phase's rms current steps up from one steady level to another."""
+    steady, count = _STEADY_HALF_CYCLES, len(signals.grid)
+    rising = np.zeros(count, bool)
+    for channel in signals.currents:
+        levels = signals.rms(channel)
+        at = 1 + np.flatnonzero(levels[2:] > LEAST_RISE * levels[:-2])
+        at = at[(at >= steady) & (at < count - steady)]
+        offsets = np.arange(1, steady + 1)
+        before, after = levels[at[:, None] - offsets], levels[at[:, None] + offsets]
+        rising[at[after.min(axis=1) > LEAST_RISE**2 * before.max(axis=1)]] = True
+    found = np.flatnonzero(rising)
+    return signals.grid.times[found[np.diff(found, prepend=-count) > steady]].tolist()
 
 
 def find_bursts(waves: Waves, start: int, end: int, load: int | None) -> list[Burst]:

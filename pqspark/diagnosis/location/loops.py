@@ -202,7 +202,9 @@ def _fit(stage: Stage, levels: Floats, slopes: Floats, reach: int, doubt: float)
     impedance = complex(resistance + arc / size, reactance) * scale
     spread = _spread(stage, impedance, scale, size, doubt, scatter)
     share = float(misfit / (rms(v) or 1))
-    return Loop("arc_voltage", impedance.imag, spread, resistance * scale, weights * scale, arc, share)
+    return Loop(
+        "arc_voltage", impedance.imag, spread, resistance * scale, weights * scale, arc, share
+    )
 
 
 def _sensing(stage: Stage) -> Floats:

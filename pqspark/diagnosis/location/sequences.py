@@ -24,6 +24,8 @@ _LOCKOUT_TIME = 61 * SECOND
 _LEAST_LOSS = 0.03  # of a phase's load; less is the load's own restlessness
 _MOST_SHOTS = 4  # that reclosers are set to
 
+_RANKS = {"fault": 0, "upstream": 1, "closing": 2}  # Of two views of one thing, the first is kept.
+
 _TRIP = re.compile(
     r"trip|(?<![a-z])(trp|tr|tc\d?)(?![a-z])|disparo|d[eé]clench|ausl[oö]|跳|откл", re.IGNORECASE
 )
@@ -35,20 +37,12 @@ def select_stages(stages: Iterable[FaultStage]) -> list[FaultStage]:
 
     What two episodes both saw is kept once, and a closing only where it may follow a fault.
     """
-    ranks = {"fault": 0, "upstream": 1, "closing": 2}
     kept: list[FaultStage] = []
-    for stage in sorted(stages, key=lambda each: (each.start_time, ranks[each.kind])):
-        last = kept[-1] if kept else None
-        if last and stage.start_time < last.end_time:
-            if ranks[stage.kind] >= ranks[last.kind] and (last.cleared or last.kind != "closing"):
-                continue
-            if (
-                last.cleared
-                or last.kind != "closing"
-                or stage.start_time - last.start_time < 50_000
-            ):
-                kept.pop()
-        kept.append(stage)
+    for stage in sorted(stages, key=lambda each: (each.start_time, _RANKS[each.kind])):
+        if not kept or stage.start_time >= _seen_until(kept[-1]):
+            kept.append(stage)
+        elif _RANKS[stage.kind] < _RANKS[kept[-1].kind]:
+            kept[-1] = stage
     chosen, fault = [], None
     for stage in kept:
         if stage.kind != "closing":
@@ -57,6 +51,12 @@ def select_stages(stages: Iterable[FaultStage]) -> list[FaultStage]:
         elif fault and stage.start_time - fault.end_time <= _MOST_SHOTS * LONGEST_DEAD_TIME:
             chosen.append(stage)
     return chosen
+
+
+def _seen_until(stage: FaultStage) -> int:
+    """Load that came back and stayed has no end, and a new fault may soon follow it."""
+    held = stage.kind == "closing" and not stage.cleared
+    return stage.start_time + SECOND // 20 if held else stage.end_time
 
 
 @dataclass
@@ -106,7 +106,7 @@ def fault_sequences(
             if stage.kind == "closing":
                 continue
             sequences.append(_Sequence([stage]))
-        if stage.event_id not in sequences[-1].event_ids:
+        if stage.event_id and stage.event_id not in sequences[-1].event_ids:
             sequences[-1].event_ids.append(stage.event_id)
     trips = sorted(each.time for each in status_changes if each.state and _is_trip(each.channel))
     covered = SpanSet(Span(each.start_time, each.end_time) for each in coverage)
@@ -148,10 +148,11 @@ def _extend(sequence: _Sequence, stage: FaultStage, incipient: set[str]) -> bool
     elif stage.kind == "closing":
         if not sequence.open:
             return False
-        if _restores(sequence, stage):
+        # Closing onto the fault draws the same current again, whatever its event was called.
+        again = stage.cleared and (stage.current_a or 0) > 0.7 * (last.current_a or 0)
+        if not again and _restores(sequence, stage):
             sequence.closings[len(sequence.shots) - 1] = stage
             return True
-        again = stage.cleared and (stage.current_a or 0) > 0.5 * (last.current_a or 0)
     else:
         # A recloser far out may drop too little load to show. An arc that goes out has none.
         quiet = not incipient & {last.event_id, stage.event_id} and stage.cycles > 1.5

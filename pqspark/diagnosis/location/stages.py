@@ -1,12 +1,13 @@
 """What a window measures of a fault while it has the samples."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from pqspark.diagnosis.episode import EXAMINED_MARGIN, Episode
-from pqspark.diagnosis.location.bursts import LEAST_RISE, Burst, find_bursts
+from pqspark.diagnosis.location.bursts import LEAST_RISE, Burst, find_bursts, sudden_rises
 from pqspark.diagnosis.location.fault_types import PAIRS, fault_type, loop_of, split_stages
 from pqspark.diagnosis.location.loops import (
     HIGHEST_RADIAL_V,
@@ -18,7 +19,7 @@ from pqspark.diagnosis.location.loops import (
 from pqspark.diagnosis.location.waves import Waves, rms
 from pqspark.signal.signals import Signals
 from pqspark.tables.faults import FaultStage
-from pqspark.times import SECOND, Span
+from pqspark.times import MINUTE, SECOND, Span, SpanSet
 
 FAULT_CAUSES = ("fault", "incipient_fault")
 
@@ -35,6 +36,7 @@ TOO_SHORT = "It conducted for too few samples."
 
 _MARGIN_CYCLES = 10  # read on either side of an episode
 _FEWEST_PHASOR_CYCLES = 2.0
+_MOST_CLOSINGS = 10  # outside episodes, in a minute
 _LARGEST_MISFIT = 0.1
 _HIGHEST_ARC = 0.6  # per unit; more is the mark of a current that the CT has lost
 _LEAST_FAULT = 0.2  # of the load's peak
@@ -72,6 +74,33 @@ def measure_faults(signals: Signals, episode: Episode) -> None:
         _note_first_shot(episode)
 
 
+def find_closings(signals: Signals, episodes: list[Episode], core: Span) -> list[FaultStage]:
+    """Sudden, lasting rises of current that start in `core` and raised no episode.
+
+    A recloser far out brings back too little load to be an event. The stitch keeps those that
+    follow a fault.
+    """
+    margin = round(_MARGIN_CYCLES * SECOND / signals.nominal_frequency)
+    examined = SpanSet(each.span.widen(margin // 4, margin // 4) for each in episodes)
+    closings: list[FaultStage] = []
+    counts: Counter[int] = Counter()
+    for time in sudden_rises(signals):
+        if not core.holds(time) or examined.holds(time) or counts[time // MINUTE] >= _MOST_CLOSINGS:
+            continue
+        counts[time // MINUTE] += 1
+        waves = Waves.cut(signals, Span(time, time).widen(margin // 2, margin // 2))
+        point = waves.point_at(time)
+        bursts = find_bursts(waves, max(point - waves.points(1), 0), len(waves), 0)
+        rows = [_closing(waves, each) for each in bursts[:1]]
+        # It belongs to the minute that found it, although its exact start may lie just outside.
+        minute = Span(time, time + 1).snap(MINUTE)
+        closings += [
+            replace(each, start_time=min(max(each.start_time, minute.start), minute.end - 1))
+            for each in rows
+        ]
+    return closings
+
+
 def _current_rises(signals: Signals, span: Span) -> bool:
     part = signals.grid.between(*span)
     for channel in signals.currents:
@@ -97,7 +126,9 @@ def _load_cycle(waves: Waves, start: int) -> int | None:
     levels = rms(waves.currents[:, : count * cycle].reshape(3, count, cycle)).max(axis=0)
     if waves.first == 0 and count == 1:
         loaded = levels[0] > 0.3 * np.abs(waves.currents).max()
-        fell = 3 < levels[0] / (rms(waves.currents[:, -cycle:]).max() or np.inf) < 30  # not to nothing
+        fell = (
+            3 < levels[0] / (rms(waves.currents[:, -cycle:]).max() or np.inf) < 30
+        )  # not to nothing
         if loaded and (waves.sagged(0) or fell):
             return None
     return int(np.argmin(levels)) * cycle
@@ -174,7 +205,9 @@ def _shot(waves: Waves, burst: Burst) -> Iterator[FaultStage]:
             stage = replace(stage, fault_type=phase + "g")
         row = _timed(waves, burst, stage.start, stage.end)
         # Two phases to earth send little current there unless the neutral is solidly earthed.
-        row.fault_type = stage.fault_type + "g" * (stage.fault_type in PAIRS and _neutral_moves(stage))
+        row.fault_type = stage.fault_type + "g" * (
+            stage.fault_type in PAIRS and _neutral_moves(stage)
+        )
         if not forward:
             early = min(stage.end, stage.start + waves.points(2))
             row.fault_type = _type_by_voltage(waves, stage.before, stage.start, early)
