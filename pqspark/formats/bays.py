@@ -1,8 +1,8 @@
 """A recorder's channels as meters: one for each set of currents, with the voltages that feed it."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from pqspark.errors import InputError
 from pqspark.formats.circuits import feeding, with_line_voltages
@@ -12,7 +12,7 @@ from pqspark.formats.notes import Note
 from pqspark.formats.options import ReadOptions
 from pqspark.formats.phase_sets import PhaseSet, Wiring, are_no_phases, find_sets
 from pqspark.formats.roles import Channel, recognise
-from pqspark.formats.units import is_other_unit
+from pqspark.formats.units import is_other_unit, unit_of
 from pqspark.signal.channels import CHANNELS, in_order
 
 _LISTED = 12
@@ -50,8 +50,16 @@ class _Bay:
     is_idle: bool = False
 
 
-def plan_recorder(channels: Sequence[Channel], options: ReadOptions, evidence: Evidence) -> Plan:
-    """For a file of channels alone, to which `--channels` applies if it names each of them."""
+def plan_recorder(
+    channels: Sequence[Channel],
+    options: ReadOptions,
+    evidence: Evidence,
+    summed: Collection[int] = (),
+) -> Plan:
+    """For a file of channels alone, to which `--channels` applies if it names each of them.
+
+    The channels in `summed` are in use as the terms of others.
+    """
     names = [name for name in options.channels or () if name != "time"]
     wiring = {name: at for at, name in enumerate(names) if name in CHANNELS}
     if wiring and len(names) == len(channels) and not names_any(channels, options):
@@ -62,7 +70,8 @@ def plan_recorder(channels: Sequence[Channel], options: ReadOptions, evidence: E
             "It has no waveform of voltage or current. Its analog channels are "
             f"{listed([each.name for each in channels]) or 'none'}; name any under source.columns."
         )
-    return checked_plan(channels, bays, options, evidence, len(channels))
+    kinds = {at: kind for at, kind in evidence.kinds.items() if at not in summed}
+    return checked_plan(channels, bays, options, replace(evidence, kinds=kinds), len(channels))
 
 
 def checked_plan(
@@ -205,7 +214,8 @@ def _overridden(bays: list[_Bay], mapped: Wiring) -> list[_Bay]:
 
 def _unused_waves(channels: Sequence[Channel], unused: list[int]) -> str:
     role = recognise(channels)[unused[0]]
-    example = f"{role.quantity}{role.phase or 'a'}" if role else "va"
+    quantity = (role or unit_of(channels[unused[0]].unit) or ("v",))[0]
+    example = quantity + (role.phase if role and role.phase and not role.doubtful else "a")
     return (
         f"Live channels are not used: {listed([channels[at].name for at in unused])}. To use one, "
         f'name it under source.columns, as in {example} = "{channels[unused[0]].name[:60]}", or '

@@ -52,11 +52,11 @@ class Evidence:
 
     def are_too_close(self, numbers: Iterable[int]) -> bool:
         """Whether some channels are live together, and never as far apart as phases are."""
-        phasors = np.array([self.phasors[at] for at in self.waves(numbers)])
-        if len(phasors) not in _LEAST_ANGLE:
+        phasors = [self.phasors[at] for at in self.waves(numbers)]
+        if len(phasors) not in _LEAST_ANGLE or len(set(map(len, phasors))) > 1:
             return False
         sizes = np.abs(phasors)
-        angles = np.angle(phasors[:, np.all(sizes > 0.1 * sizes.max(0), 0)])
+        angles = np.angle(phasors)[:, np.all(sizes > 0.1 * sizes.max(0), 0)]
         apart = [np.cos(one - other) for one, other in combinations(angles, 2)]
         spread = np.all(np.less(apart, np.cos(_LEAST_ANGLE[len(phasors)])), 0)
         return len(spread) > 0 and not spread.any()

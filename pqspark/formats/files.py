@@ -10,12 +10,15 @@ from typing import BinaryIO, NamedTuple
 from urllib.parse import unquote
 
 from pqspark.errors import InputError, first_line
+from pqspark.formats.cev import read_cev
 from pqspark.formats.comtrade.reader import Record, open_combined, open_pair, read_record
 from pqspark.formats.delimited.reader import read_delimited
 from pqspark.formats.devices import Device
 from pqspark.formats.names import role_of
 from pqspark.formats.notes import NotARecording, Note
 from pqspark.formats.options import ReadOptions
+from pqspark.formats.pqdif.reader import read_pqdif
+from pqspark.formats.pqdif.tags import SIGNATURE
 from pqspark.formats.wav import read_wav
 from pqspark.formats.zips import ZIP_ERRORS, ZIP_MARK, Archive
 from pqspark.signal.recording import Recording
@@ -37,7 +40,12 @@ Opener = Callable[[str], BinaryIO]
 Item = Recording | Note | StatusChange
 
 _TEXT = (".csv", ".tsv", ".txt", ".asc")
-_READERS = {".wav": read_wav, **dict.fromkeys(_TEXT, read_delimited)}
+_READERS = {
+    ".wav": read_wav,
+    ".pqd": read_pqdif,
+    ".pqdif": read_pqdif,
+    **dict.fromkeys(_TEXT, read_delimited),
+}
 _PARTNERS = {".cfg": ".dat", ".dat": ".cfg"}
 #: Never opened. A file with any other suffix is told by its first bytes.
 _OTHER_KINDS = (
@@ -105,6 +113,8 @@ def read_file(
             record = source.record(options)
             meter = options.meter or meters.get(record.device) or record.device.station
             yield from read_record(record, meter or source.name, options, status)
+        elif source.kind == ".cev":
+            yield from read_cev(source.stream, source.name, options, status)
         else:
             yield from _READERS[source.kind](source.stream, source.name, options)
 
@@ -214,16 +224,20 @@ def _partner(path: str, opener: Opener) -> BinaryIO | None:
 
 def _kind_of(stream: BinaryIO, suffix: str) -> str:
     """The format of a file that stands alone: by its first bytes, else by its suffix."""
-    head = stream.read(len(ZIP_MARK))
+    head = stream.read(len(SIGNATURE))
     stream.seek(0)
     if head.startswith(ZIP_MARK) or suffix in (".zip", ".zic"):
         return ".zip"
+    if head == SIGNATURE:
+        return ".pqd"
+    if head.lstrip(b"\x02\r\n").startswith(b'"FID",'):
+        return ".cev"
     if suffix == ".dat":
         raise InputError(
             "It has no CFG file of the same name. Put the two in one folder, or rename it to .txt "
             "if it is plain columns of text."
         )
-    if suffix not in (*_READERS, ".cfg", ".cff"):
+    if suffix not in (*_READERS, ".cfg", ".cff", ".cev"):
         raise NotARecording(_OTHER_KIND)
     return suffix
 

@@ -1,8 +1,11 @@
+import re
+
 import numpy as np
 import pytest
 
 from pqspark import InputError
 from pqspark.formats.comtrade import data
+from pqspark.signal.stretch import assemble
 from tests.support.files import (
     ANALOGS,
     COUNTS,
@@ -13,7 +16,10 @@ from tests.support.files import (
     read,
     record,
     rejects,
+    status_changes,
     stretches,
+    texts,
+    waves,
 )
 
 KINDS = ["ASCII", "BINARY", "BINARY32", "FLOAT32"]
@@ -137,6 +143,100 @@ def test_rows_that_a_spreadsheet_added_take_no_time():
     rows = dat("ASCII").splitlines(keepends=True)
     padded = b"".join([b"Fault 7,,,,\r\n,,,,\r\n", *rows[:50], b",,,,\r\n", *rows[50:]])
     assert layout(record("ASCII") | {"r.dat": padded}) == [(0, 1000, 200)]
+
+
+@pytest.mark.parametrize(
+    ("counts", "kind"), [([-32768, 32767], np.int16), ([-32769, 2**31 - 1], np.int32)]
+)
+def test_counts_in_text_stay_counts(counts, kind):
+    (found,), _ = read(record("ASCII", np.tile(counts, (200, 1))))
+    assert [(each[0], each.dtype) for each in found.channels.values()] == [
+        (count, kind) for count in counts
+    ]
+
+
+def skewed(skew_us, lost=slice(0)):
+    """A current with a fifth harmonic, sampled `skew_us` late; and what it was on time."""
+
+    def current(lag_us):
+        angle = 360 * 50e-6 * lag_us
+        return (waves(6000, [angle]) + waves(300, [5 * angle], frequency=250))[:, 0]
+
+    counts = np.column_stack([COUNTS[:, 0], np.rint(current(skew_us)).astype(int)])
+    counts[lost, 1] = -32768
+    analogs = [ANALOGS[0], f"2,IA,A,,A,1,0,{skew_us},-32767,32767,1,1,P"]
+    return record(counts=counts, analogs=analogs), current(0)
+
+
+@pytest.mark.parametrize("skew_us", [55.6, -300, 1100])
+@pytest.mark.parametrize("block_bytes", [700, 2**20])
+def test_skew_is_corrected_to_the_ends_and_counts_stay_counts(skew_us, block_bytes, monkeypatch):
+    monkeypatch.setattr(data, "BLOCK_BYTES", block_bytes)
+    files, expected = skewed(skew_us)
+    recordings, _ = read(files)
+    assert {each.channels["ia"].dtype for each in recordings} == {np.dtype(np.int16)}
+    (stretch,) = assemble(recordings)
+    # 55.6 µs is a degree, which left as it is would be an error of 148.
+    assert stretch.channels["ia"] == pytest.approx(expected, abs=4)
+    assert stretch.channels["va"] == pytest.approx(COUNTS[:, 0] + 2.0)
+
+
+def test_correcting_skew_widens_no_gap():
+    files, expected = skewed(300, lost=slice(90, 100))
+    (found,), _ = read(files)
+    expected[90:100] = np.nan
+    assert found.values("ia") == pytest.approx(expected, abs=4, nan_ok=True)
+
+
+def test_a_wild_skew_is_left_with_a_warning():
+    assert "skew of IA" in texts(read(skewed(40_000)[0])[1], "warning")[0]
+
+
+def with_statuses(kind, names, states, **parts):
+    """`states` has a column for each of the names."""
+    lines = "\r\n".join(f"{n},{name},0" for n, name in enumerate(names, 1))
+    header = re.sub(r"\d+,(\d+A),1D", rf"0,\1,{len(names)}D", cfg(kind, **parts))
+    counts = np.tile(COUNTS, len(parts.get("analogs", ANALOGS)) // 2)
+    rows = np.column_stack([1 + np.arange(200), STEPS, counts])
+    if kind == "ASCII":
+        content = "\n".join(",".join(map(str, row)) for row in np.hstack([rows, states]))
+    else:
+        words = np.packbits(np.pad(states, ((0, 0), (0, -len(names) % 16))), 1, "little")
+        fields = [rows[:, :2].astype("<u4").view("u1"), counts.astype("<i2").view("u1"), words]
+        content = np.hstack(fields).tobytes()
+    return {"r.cfg": header.replace("1,Trip,,,0", lines), "r.dat": content}
+
+
+@pytest.mark.parametrize("kind", ["ASCII", "BINARY"])
+@pytest.mark.parametrize("rates", [("1", "1000,200"), ("0", "0,200")])
+def test_status_changes_are_those_of_the_rows_in_any_blocks(kind, rates, monkeypatch):
+    monkeypatch.setattr(data, "BLOCK_BYTES", 100)
+    monkeypatch.setattr("pqspark.formats.text.BLOCK_BYTES", 2000)
+    states = np.cumsum(np.random.default_rng(0).random((200, 19)) < 0.05, 0) % 2
+    files = with_statuses(kind, [f"S{n},," for n in range(19)], states, rates=rates)
+    found = [(each.time, each.channel, each.state) for each in status_changes(files)]
+    assert found == [
+        (START_NS // 1000 + 1000 * (row + 1), f"S{at}", bool(states[row + 1, at]))
+        for row, at in np.argwhere(np.diff(states, axis=0))
+    ]
+
+
+def test_a_status_channel_belongs_to_the_bay_that_it_names_or_else_to_all():
+    analogs = [f"1,{bay} I{p},,,A,1,0,0,0,1,1,1,P" for bay in ("East", "West") for p in "ab"]
+    states = np.tile(np.arange(200)[:, None] >= 50, 3).astype(int)
+    files = with_statuses(
+        "BINARY", ["West trip,,", "52a,,East", "Alarm,,"], states, analogs=analogs
+    )
+    assert [(each.channel, each.meter_id[6:]) for each in status_changes(files)] == [
+        *[("West trip", "West"), ("52a", "East"), ("Alarm", "East"), ("Alarm", "West")]
+    ]
+
+
+def test_a_channel_that_chatters_is_cut_off_with_a_warning(monkeypatch):
+    monkeypatch.setattr("pqspark.formats.status.MOST_STATUS_CHANGES", 10)
+    files = with_statuses("BINARY", ["Loose,,"], np.arange(200)[:, None] % 2)
+    assert len(status_changes(files)) == 10
+    assert "Loose chatters" in texts(read(files, status=True)[1], "warning")[0]
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,14 @@
 """Files as real recorders wrote them."""
 
+import re
+
 import comtrade
 import numpy as np
 import pytest
+from scipy.signal import hilbert
 
 from pqspark import InputError, analyze_recordings
+from pqspark.signal.channels import in_order
 from tests.support.files import START, read_paths
 
 # The path, its code page, the rate, and the number in the CFG of the first meter's `ia` or `va`.
@@ -72,6 +76,52 @@ def test_hum_on_open_inputs_is_no_supply(measured, name):
     tables = analysed(record(measured, f"comtrade/{name}"))
     assert tables["meters"].nominal_voltage.isna().all()
     assert not {"sag", "swell", "interruption"} & set(tables["events"].event_type)
+
+
+LINE = "va vb vc vn ia ib ic in"
+# Each record's meters with their channels, and the kV of the first one's first voltage.
+RELAY_RECORDS = {
+    "line-faults/2016-09-28-main.dat": ({"Main Protection": LINE}, 500 / 3**0.5),
+    "line-faults/2019-03-28-a.DAT": ({"SE SE_A/W": "va vb vc ia ib ic"}, 525 / 3**0.5),
+    "line-faults/2019-03-28-b.CFG": ({"SE B/W": "va vb vc ia ib ic"}, 525 / 3**0.5),
+    "line-faults/2021-07-20-a.zic": ({"SE_PFL": LINE}, 230 / 3**0.5),
+    "relay-records/relaylab/single_phase_fault.cfg": (
+        {"OSC Осциллограф. Версия 2.11": "vn ia ib ic in"},
+        None,
+    ),
+    "relay-records/relaylab/motor_start.cfg": (
+        {
+            "ЛПДС Лысьва/ МНА 8000 кВт/в": "vab vbc vn ia ib ic",
+            "ЛПДС Лысьва/ МНА 8000 кВт/н": "vab vbc vn ia ib ic in",
+        },
+        0.1,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", RELAY_RECORDS)
+def test_a_relays_record_loads_by_its_own_name(measured, name):
+    (meters, level_kv), (recordings, _) = RELAY_RECORDS[name], read_paths([measured / name])
+    assert {each.meter_id: " ".join(in_order(each.channels)) for each in recordings} == meters
+    assert {str(own.dtype) for each in recordings for own in each.channels.values()} == {"int16"}
+    if level_kv:
+        voltage = recordings[0].values(in_order(recordings[0].channels)[0])
+        assert np.std(voltage[:256]) == pytest.approx(1000 * level_kv, rel=0.12)
+
+
+def test_every_bay_of_a_substation_has_its_own_voltage_and_spare_inputs_have_none(measured):
+    _, notes = read_paths([measured / "relay-records/substation/ygz.cfg"])
+    bays = [re.findall(r"(?:va|ia) = \D*220kV(.*?)_", note.text) for note in notes]
+    lines = ["xgx", "lg1x", "lg2x", "hg1x", "hg2x", "ghx"]
+    assert [each for each in bays if each] == [["xgx", "母联"], *([each] * 2 for each in lines)]
+
+
+def test_two_coupled_buses_are_in_phase_once_their_skew_is_corrected(measured):
+    """Their inputs are sampled 52 µs apart, which is 0.94°."""
+    bays = {bus: {"vb": f"Ub_{bus}СШ-110_ТН_110кВ"} for bus in "12"}
+    recordings, _ = read_paths([measured / "comtrade/wisp/2.cfg"], bays=bays)
+    one, other = (hilbert(each.values("vb"))[500:-500] for each in recordings)
+    assert abs(np.degrees(np.angle(np.vdot(one, other)))) < 0.2
 
 
 def test_text_with_tabs_in_runs_and_mixed_line_ends(measured):

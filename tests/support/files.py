@@ -119,3 +119,39 @@ def zipped(files):
         for name, content in files.items():
             archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
     return stream.getvalue()
+
+
+def waves(rms, degrees=(0, -120, 120), count=200, rate=1000, frequency=50):
+    """A column for each angle."""
+    angles = 2 * np.pi * frequency * np.arange(count)[:, None] / rate + np.radians(degrees)
+    return np.sqrt(2) * rms * np.sin(angles)
+
+
+def recorder(channels, name="r", **parts):
+    """A record at 1,000 Hz from pairs of `name,phase,circuit,unit` and counts of 1 V or 1 A."""
+    analogs = [f"{n},{own},1,0,0,-32767,32767,1,1,P" for n, (own, _) in enumerate(channels, 1)]
+    counts = np.rint(np.transpose([each for _, each in channels])).astype(int)
+    files = record(counts=counts, analogs=analogs, rates=("1", f"1000,{len(counts)}"), **parts)
+    return {name + path[1:]: content for path, content in files.items()}
+
+
+def cev(per_cycle=16, peak=1.0, summary=(), labels=("IA", "VA(kV)"), cycles=5):
+    """A report whose samples reach `peak` times 400 A and 20 kV. It trips after two cycles."""
+    fields = {"FREQ": 50.0, "SAM/CYC_A": per_cycle, "NUM_OF_CYC": cycles, **dict(summary)}
+    rows = [
+        '"FID",',
+        '"FID=SEL-351-5-R400-V0-Z008005-D20070117",',
+        '"MONTH","DAY","YEAR","HOUR","MIN","SEC","MSEC",',
+        "3,14,2026,9,26,53,540,",
+        "".join(f'"{label}",' for label in fields),
+        "".join(f"{value}," for value in fields.values()),
+        "".join(f'"{label}",' for label in labels) + '"TRIG","* 51P TRIP * 52A",',
+    ]
+    for n in range(cycles * per_cycle):
+        wave, is_late = peak * np.sin(2 * np.pi * n / per_cycle), n >= 2 * per_cycle
+        word = "" if n % 4 else "B0" if is_late else "08"
+        mark = ">" if n == 2 * per_cycle else " "
+        rows.append(f'{400 * wave:.0f},{20 * wave:.3f},{mark},"{word}",')
+    rows.append('"SETTINGS",')
+    summed = [f'{row}"{sum(row.encode()) % 2**16:04X}"\r\n' for row in rows]
+    return "".join(summed) + '"\r\nRID   =FEEDER 1               TID   =NORTH\r\nCTR   = 120\r\n"'

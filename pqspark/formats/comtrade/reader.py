@@ -14,6 +14,7 @@ from pqspark.formats.bays import Plan, listed, meter_of, plan_recorder
 from pqspark.formats.comtrade.configuration import Configuration, Section, parse_configuration
 from pqspark.formats.comtrade.data import BinaryData, Rows, TextData
 from pqspark.formats.comtrade.skew import SkewCorrector
+from pqspark.formats.comtrade.sums import Sums
 from pqspark.formats.comtrade.timing import DeclaredClock, StampedClock, settled_sections
 from pqspark.formats.devices import Device
 from pqspark.formats.evidence import Evidence, examine
@@ -99,11 +100,13 @@ def read_record(record: Record, recorder: str, options: ReadOptions, status: boo
         rate = _steady_rate(first, configuration.stamp_ns, options.sample_rate)
         sections = [Section(rate or 0.0, sections[-1].end)]
     evidence = _examined(first, configuration, sections, data.count)
-    plan = plan_recorder([analog.channel for analog in configuration.analogs], options, evidence)
-    meters = _Meters(configuration, plan, recorder, options, status)
-    yield from plan.notes(recorder)
+    sums = Sums(configuration, options)
+    channels = [analog.channel for analog in sums.configuration.analogs]
+    plan = plan_recorder(channels, options, evidence, sums.summed)
+    meters = _Meters(sums.configuration, plan, recorder, options, status)
+    yield from plan.notes(recorder, sums.summed)
     yield from guess_notes(record.encoding, options.encoding, recorder)
-    yield from meters.read(chain([first], blocks), sections)
+    yield from meters.read(map(sums.added_to, chain([first], blocks)), sections)
 
 
 def _numbered(blocks: Iterator[Rows], declared: int) -> Iterator[Rows]:
