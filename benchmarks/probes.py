@@ -19,6 +19,7 @@ class Usage:
     driver_mib: float = 0  # This process.
     heap_mib: float = 0  # What the JVM still holds afterwards.
     shuffled_bytes: int = 0
+    cached_bytes: int = 0  # The most that Spark held, beyond what it held before.
     worker_read_bytes: int = 0
 
 
@@ -32,16 +33,23 @@ def _shuffled(spark: SparkSession) -> int:
     return context.statusStore().executorSummary("driver").totalShuffleWrite()
 
 
+def _cached(spark: SparkSession) -> int:
+    cached = spark.sparkContext._jsc.sc().getRDDStorageInfo()
+    return sum(each.memSize() + each.diskSize() for each in cached)
+
+
 @contextmanager
 def usage(spark: SparkSession) -> Iterator[Usage]:
     used, stopped, shuffled = Usage(), threading.Event(), _shuffled(spark)
     before = {each.pid: each.io_counters().read_chars for each in _workers()}
+    cached = _cached(spark)
 
     def watch() -> None:
         while not stopped.wait(0.25):
             with suppress(psutil.Error):
                 sizes = [each.memory_info().rss for each in _workers()]
                 used.worker_mib = max(used.worker_mib, max(sizes, default=0) / MIB)
+            used.cached_bytes = max(used.cached_bytes, _cached(spark) - cached)
             used.driver_mib = max(used.driver_mib, psutil.Process().memory_info().rss / MIB)
 
     watcher = threading.Thread(target=watch)

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from pqspark.engine.commands.export import export
     from pqspark.engine.commands.ingest import ingest
     from pqspark.engine.commands.maintain import maintain
+    from pqspark.engine.commands.read_waveforms import read_waveforms
     from pqspark.engine.commands.train import train
     from pqspark.engine.runtime.session import get_session
     from pqspark.report.page import write_report
@@ -43,6 +44,7 @@ _HOMES = {
     "ingest": "engine.commands.ingest",
     "maintain": "engine.commands.maintain",
     "plot_event": "report.plotting",
+    "read_waveforms": "engine.commands.read_waveforms",
     "register_views": "warehouse.views",
     "sql": "warehouse.query",
     "export": "engine.commands.export",
@@ -67,6 +69,7 @@ __all__ = [
     "ingest",
     "maintain",
     "plot_event",
+    "read_waveforms",
     "register_views",
     "sql",
     "train",

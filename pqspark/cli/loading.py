@@ -36,7 +36,16 @@ def ingest(
         str | None,
         typer.Option(
             metavar="LIST",
-            help="The columns of files that name none, as in time,ia,ib,-,va; a - skips one.",
+            help="Each column or analog channel in order, as in time,ia,ib,-,va; a - skips one.",
+        ),
+    ] = None,
+    compress: Annotated[
+        bool | None,
+        typer.Option(
+            "--compress/--no-compress",
+            help="Store samples without loss in about half the bytes. By default, as "
+            "storage.compress says. Programs then read them with pqspark.read_waveforms.",
+            show_default=False,
         ),
     ] = None,
     dry_run: Annotated[
@@ -62,6 +71,7 @@ def ingest(
         options.session(master),
         paths,
         warehouse=warehouse,
+        compress=compress,
         dry_run=dry_run,
         strict=strict,
         config=settings,

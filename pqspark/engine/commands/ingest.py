@@ -1,59 +1,31 @@
-"""Loading files and tables into `waveforms`."""
+"""Loading files and tables into `waveforms`.
+
+The input is read twice, so that its samples need be neither cached nor shuffled: once for its
+contents, from which the load is checked and planned, and once more to write what is new.
+"""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import reduce
-from itertools import islice
+from collections.abc import Iterable, Sequence
+from functools import partial
 from os import PathLike
 
-import pyarrow as pa
-from pyspark.sql import DataFrame, SparkSession, Window
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from pqspark import tables
-from pqspark.analysis.results import from_json, to_json
-from pqspark.engine.planning.windows import WINDOW_KEY, Grid, cut_windows, plan_windows, size_up
-from pqspark.engine.reading.pieces import PieceLoader, reject_for
-from pqspark.engine.reading.sources import (
-    PARQUET_SUFFIXES,
-    TableSource,
-    is_catalog_table,
-    is_delta,
-    open_source,
-    source_name,
-)
-from pqspark.engine.reading.storage import File, Storage, is_hidden
+from pqspark.engine.loading.contents import Contents, KeptContents, read_contents
+from pqspark.engine.loading.devices import name_meters, store_devices
+from pqspark.engine.loading.inputs import Found, file_units, sort_out, table_units
+from pqspark.engine.loading.novelty import find_new
+from pqspark.engine.loading.writing import write_frames
+from pqspark.engine.reading.sources import TableSource, source_name
 from pqspark.engine.runtime.job import Job, Summary, running
-from pqspark.engine.runtime.session import configured
-from pqspark.errors import InputError
 from pqspark.formats.bays import listed
-from pqspark.formats.files import Note, RecordingFile, find_recordings, read_file
-from pqspark.formats.options import ReadOptions
-from pqspark.formats.stored_frames import encode
+from pqspark.formats.notes import Note
 from pqspark.settings import Config, load_settings
-from pqspark.signal.recording import Recording
-from pqspark.tables.bookkeeping import Reject
-from pqspark.times import ALL_TIME, HOUR
 from pqspark.warehouse import DEFAULT_WAREHOUSE
-from pqspark.warehouse.frames import floor_divide, spark_schema, to_frame
-from pqspark.warehouse.hadoop import HadoopPath, Location, to_uri, without_secrets
-
-# Frames, and rows that only hold a note or a reject.
-_SCHEMA = tables.WAVEFORMS.schema.append(pa.field("note", pa.string())).append(
-    pa.field("reject", pa.string())
-)
-_FRAME_KEY = ["meter_id", "start_ns", "checksum"]
-_BATCH_FRAMES = 64
-
-# A window reads whole row groups, so they are kept small. Samples do not repeat: no dictionary.
-PARQUET_OPTIONS = {
-    "parquet.block.size": str(8 * 2**20),
-    "parquet.page.size.row.check.min": "4",
-    "parquet.page.size.row.check.max": "16",
-    "parquet.enable.dictionary#samples": "false",
-    "parquet.column.statistics.enabled#samples": "false",
-}
+from pqspark.warehouse.frames import conform
+from pqspark.warehouse.hadoop import Location
 
 
 def ingest(
@@ -66,6 +38,7 @@ def ingest(
     timezone: str | None = None,
     sample_rate: float | None = None,
     channels: Sequence[str] | None = None,
+    compress: bool | None = None,
     dry_run: bool = False,
     strict: bool = False,
     config: Config = None,
@@ -78,181 +51,115 @@ def ingest(
         warehouse: Where the tables are.
         meter, start_time, timezone, sample_rate, channels: What the files do not say; these
             override the `[source]` settings of the same names.
+        compress: Store the frames in the lossless encoding `predicted`, which `read_waveforms`
+            reads. It overrides the setting `storage.compress`.
         dry_run: Read and report, but write nothing.
         strict: Raise `InputError` where part of the input would go to `rejects`.
         config: A TOML file of settings, or a mapping of the same shape.
     """
     given = {"meter": meter, "timezone": timezone, "sample_rate": sample_rate, "channels": channels}
-    settings = load_settings(config, source=given | {"start_time": start_time and str(start_time)})
+    settings = load_settings(
+        config,
+        source=given | {"start_time": start_time and str(start_time)},
+        storage={"compress": compress},
+    )
     sources = [paths] if isinstance(paths, str | PathLike | DataFrame) else list(paths)
     with running(spark, warehouse, "ingest", settings, strict, dry_run) as job:
         job.run.source = ", ".join(map(source_name, sources[:10])) + ", ..." * (len(sources) > 10)
-        found = _sort_out(job, sources)
         with job.stage("read", "Reading recordings"):
-            parts = [_read_table(job, table) for table in found.tables]
-            parts += [_read_files(job, found.recordings)] if found.recordings else []
-            parts = [part for part in parts if part is not None]
-            if not parts:
-                raise job.nothing_usable(
-                    f"{job.run.source} holds no recording. "
-                    "Give WAV, COMTRADE, CSV, Parquet or Delta."
-                )
-            rows = job.keep(reduce(DataFrame.union, parts))  # type: ignore[arg-type]
-            first, last = _report(job, rows, found)
+            load = _Load(job, sort_out(job, sources))
+            load.report()
+            load.weigh()
         if not dry_run:
             with job.stage("write", "Writing waveforms"):
-                job.begin()
-                _append_new(job, rows.where(F.col("meter_id").isNotNull()), first, last)
+                load.write()
     return job.summary
 
 
-@dataclass
-class _Found:
-    tables: list[TableSource | list[File]] = field(default_factory=list)
-    recordings: list[RecordingFile] = field(default_factory=list)
-    passed_over: list[str] = field(default_factory=list)
+class _Load:
+    """The input's units and their contents. Making one reads those that no earlier run has."""
 
+    def __init__(self, job: Job, found: Found) -> None:
+        self._job, self._found = job, found
+        self._inputs = [table_units(job, each, number) for number, each in enumerate(found.tables)]
+        self._flawed = {each.source for each in job.rejects.values()}  # among tables' files
+        self._contents: dict[str, Contents] = {}
+        for units in self._inputs:
+            self._contents |= read_contents(job, units, units.sizes)[0] if units.sizes else {}
 
-def _sort_out(job: Job, sources: Iterable[TableSource]) -> _Found:
-    found, storage, others = _Found(), Storage.of(job.spark), set()
-    for source in sources:
-        if isinstance(source, DataFrame):
-            found.tables.append(source)
-            continue
-        uri = to_uri(source)
-        named = not HadoopPath(job.spark, uri).exists() and is_catalog_table(job, str(source))
-        if named or not storage.reaches(uri) or is_delta(job, uri):
-            found.tables.append(source)
-            continue
-        files = [
-            file for file in storage.files(uri) if not file.uri.startswith(job.store.uri + "/")
-        ]
-        deltas = tuple(
-            {
-                file.uri.split("/_delta_log/")[0] + "/"
-                for file in files
-                if "/_delta_log/" in file.uri
-            }
-        )
-        found.tables += [folder.rstrip("/") for folder in sorted(deltas)]
-        files = [
-            file
-            for file in files
-            if not is_hidden(file.uri, uri) and not file.uri.startswith(deltas)
-        ]
-        parquet = [file for file in files if file.uri.lower().endswith(PARQUET_SUFFIXES)]
-        if parquet:  # A folder of nothing else is a table, and may name its meter.
-            found.tables.append(uri if len(parquet) == len(files) and not deltas else parquet)
-        others |= {file.uri for file in files} - {file.uri for file in parquet}
-    found.recordings, found.passed_over = find_recordings(sorted(others))
-    return found
+        self._kept = KeptContents(job, found.listed)
+        self._contents |= self._kept.read()
+        unread = {path: own for path, own in found.listed.items() if path not in self._contents}
+        self._meters = name_meters(job, unread)
+        self._fresh: dict[str, Contents] = {}
+        if found.listed:
+            self._inputs.append(file_units(job, found.listed, self._meters))
+        if unread:
+            self._fresh, self._changes = read_contents(job, self._inputs[-1], unread)
+        self._contents |= self._fresh
 
-
-def _read_files(job: Job, files: list[RecordingFile]) -> DataFrame:
-    storage, options = Storage.of(job.spark), job.settings.source
-
-    def read(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for text in (text for batch in batches for text in batch["file"].to_pylist()):
-            yield from _file_rows(from_json(text, RecordingFile), storage, options)
-
-    names = job.spark.createDataFrame(pa.table({"file": [to_json(file) for file in files]}))
-    tasks = min(len(files), 4 * job.spark.sparkContext.defaultParallelism)
-    return names.repartition(tasks).mapInArrow(read, spark_schema(_SCHEMA))
-
-
-def _file_rows(
-    file: RecordingFile, storage: Storage, options: ReadOptions
-) -> Iterator[pa.RecordBatch]:
-    name = without_secrets(file.path)
-    try:
-        for item in read_file(file, storage.open, options):
-            if not isinstance(item, Note):
-                yield from _frame_rows(item.frames())
-            elif item.kind == "reject":
-                yield _remark(
-                    reject=to_json(Reject(source=name, meter_id=item.meter_id, reason=item.text))
-                )
-            else:
-                yield _remark(note=to_json(item))
-    except InputError as error:
-        yield _remark(reject=to_json(reject_for(error, name)))
-
-
-def _read_table(job: Job, table: TableSource | list[File]) -> DataFrame | None:
-    source, grid = open_source(job, table, ALL_TIME), Grid(job.settings.window_length)
-    plan, reader = job.keep(plan_windows(source.pieces, grid, ALL_TIME)), source.reader
-    windows, samples = size_up(job, plan)
-    if windows == 0:
-        return None
-
-    def read(pieces: pa.Table) -> pa.Table:
-        meter_id, core = pieces["meter_id"][0].as_py(), grid.core(pieces["window"][0].as_py())
-        loader = PieceLoader(reader, meter_id, pieces.to_pandas())
-        batches: list[pa.RecordBatch] = []
-        try:
-            batches += _frame_rows(
-                each for each in loader.load(core) if core.holds(each.start_ns // 1000)
+    def report(self) -> None:
+        job, contents = self._job, self._contents.values()
+        job.reject(reject for each in contents for reject in each.rejects)
+        parts = [part for each in contents for part in each.parts]
+        notes = [note for each in contents for note in each.notes]
+        others = sorted(note.text for note in notes if note.kind == "passed_over")
+        if not contents:
+            raise job.nothing_usable(
+                f"{job.run.source} holds no recording. "
+                "Give COMTRADE, PQDIF, SEL CEV, WAV, CSV, Parquet or Delta."
             )
-        except InputError as error:
-            loader.rejects.append(reject_for(error, reader.name, meter_id))
-        return pa.Table.from_batches(
-            batches + [_remark(reject=to_json(each)) for each in loader.rejects], _SCHEMA
+        if not parts:
+            raise job.nothing_usable(
+                f"{job.run.source} holds no samples. {others[0] if others else 'Check the files.'}"
+            )
+        job.notes += _by_text(note for note in notes if note.kind == "mapping")
+        for warning in _by_text(note for note in notes if note.kind == "warning"):
+            job.warn(warning)
+        job.run.counts |= {
+            "files": len(self._found.listed),
+            "files_known": len(self._found.listed) - len(self._fresh),
+            "tables": len(self._found.tables),
+            "passed_over": len(self._found.passed_over) + len(others),
+            "meters": len({part.key.meter_id for part in parts}),
+            "frames": sum(part.frames for part in parts),
+            "samples": sum(part.samples for part in parts),
+        }
+        if job.rejects:
+            job.warn(
+                f"{len(job.rejects)} part(s) of the input were set aside, and "
+                f"{job.run.counts['meters']} meter(s) were read. The table `rejects` says why."
+            )
+
+    def write(self) -> None:
+        job = self._job
+        wanted = find_new(job, self._inputs, self._contents)
+        if wanted:  # `maintain` looks for small files within this range.
+            job.run.range_start = min(each.part.first_ns for each in wanted) // 1000
+            job.run.range_end = max(each.part.last_ns for each in wanted) // 1000 + 1
+        job.store.stamp()
+        # The meters' names go first, so that a run after a killed one gives the same.
+        job.side_by_side(job.begin, partial(store_devices, job, self._meters))
+        job.side_by_side(partial(write_frames, job, self._inputs, wanted), self._store_the_rest)
+        job.run.counts["frames_added"] = sum(each.frames for each in wanted)
+
+    def _store_the_rest(self) -> None:
+        """Status changes come only from reading a file, so they go before the note that it was."""
+        if any(each.status_changes for each in self._fresh.values()):
+            _add_status_changes(self._job, self._changes)
+        self._kept.add(self._fresh)
+
+    def weigh(self) -> None:
+        """Have the run fail in the end if too many units gave nothing but rejects."""
+        usable = sum(bool(each.parts) for each in self._contents.values())
+        rejected = sum(not each.parts for each in self._contents.values() if each.rejects)
+        rejected += len(self._flawed)
+        self._job.weigh(
+            rejected, rejected + usable, "files and windows" if self._found.tables else "files"
         )
 
-    grouped = cut_windows(source, grid, plan, windows, samples).groupBy(*WINDOW_KEY)
-    return grouped.applyInArrow(read, spark_schema(_SCHEMA))
 
-
-def _frame_rows(frames: Iterable[Recording]) -> Iterator[pa.RecordBatch]:
-    rows = map(encode, frames)
-    while batch := list(islice(rows, _BATCH_FRAMES)):
-        yield pa.RecordBatch.from_pylist([vars(row) for row in batch], _SCHEMA)
-
-
-def _remark(**text: str) -> pa.RecordBatch:
-    return pa.RecordBatch.from_pylist([text], _SCHEMA)
-
-
-def _report(job: Job, rows: DataFrame, found: _Found) -> tuple[int, int]:
-    """Read everything, and tell what came of it. Returns the first and last frame's time."""
-    totals = (
-        rows.groupBy("meter_id", "note", "reject")
-        .agg(
-            F.count("*").alias("rows"),
-            F.sum(F.col("sample_count") * F.size("channels")).alias("samples"),
-            F.min(F.unix_micros("start_time")).alias("first"),
-            F.max(F.unix_micros("start_time")).alias("last"),
-        )
-        .collect()
-    )
-    job.reject(from_json(row.reject, Reject) for row in totals if row.reject)
-    meters = [row for row in totals if row.meter_id is not None]
-    notes = [(from_json(row.note, Note), row.rows) for row in totals if row.note]
-    others = sorted(
-        note.text for note, rows in notes if note.kind == "passed_over" for _ in range(rows)
-    )
-    if not meters:
-        raise job.nothing_usable(
-            f"{job.run.source} holds no samples. {others[0] if others else 'Check the files.'}"
-        )
-    job.notes += _mappings(note for note, _ in notes if note.kind == "mapping")
-    job.run.counts |= {
-        "files": len(found.recordings),
-        "tables": len(found.tables),
-        "passed_over": len(found.passed_over) + len(others),
-        "meters": len(meters),
-        "frames": sum(row.rows for row in meters),
-        "samples": sum(row.samples for row in meters),
-    }
-    if job.rejects:
-        job.warn(
-            f"{len(job.rejects)} part(s) of the input were set aside, and {len(meters)} meter(s) "
-            "were read. The table `rejects` says why."
-        )
-    return min(row.first for row in meters), max(row.last for row in meters)
-
-
-def _mappings(notes: Iterable[Note]) -> list[str]:
+def _by_text(notes: Iterable[Note]) -> list[str]:
     """A line for each thing to say, led by the meters that it holds for."""
     meters = defaultdict(set)
     for note in notes:
@@ -260,26 +167,11 @@ def _mappings(notes: Iterable[Note]) -> list[str]:
     return sorted(f"{listed(sorted(own))}: {text}" for text, own in meters.items())
 
 
-def _append_new(job: Job, frames: DataFrame, first: int, last: int) -> None:
-    """Add the frames that `waveforms` lacks, laid out by meter and hour."""
-    store, hour = job.store, floor_divide(F.unix_micros("start_time"), HOUR)
-    if not store.has(tables.WAVEFORMS):
-        store.append(tables.WAVEFORMS, to_frame(job.spark, tables.WAVEFORMS, []))
-    # The write reads the table, so Delta makes it start again if another run adds these frames.
-    bounds = (F.timestamp_micros(F.lit(time)) for time in (first, last))
-    held = store.read(tables.WAVEFORMS).where(F.col("start_time").between(*bounds))
-    frames = frames.join(held.select(_FRAME_KEY), _FRAME_KEY, "left_anti")
-    added = frames.select(_FRAME_KEY).distinct().count()
-    by_time = Window.partitionBy("meter_id", "hour").orderBy("start_ns", "checksum")
-    repeated = (F.lag("start_ns").over(by_time) == F.col("start_ns")) & (
-        F.lag("checksum").over(by_time) == F.col("checksum")
-    )
-    unique = (
-        frames.withColumn("hour", hour)
-        .withColumn("repeated", repeated)
-        .where("repeated IS NOT TRUE")
-    )
-    if added:
-        with configured(job.spark, PARQUET_OPTIONS):  # As a writer's options, Delta drops them.
-            store.append(tables.WAVEFORMS, unique)
-    job.run.counts["frames_added"] = added
+def _add_status_changes(job: Job, changes: DataFrame) -> None:
+    table = tables.STATUS_CHANGES
+    changes = conform(changes.distinct(), table)
+    if job.store.has(table):
+        dates = [date for (date,) in changes.select("date").distinct().collect()]
+        held = job.store.read(table).where(F.col("date").isin(dates))
+        changes = changes.join(held, table.schema.names, "left_anti")
+    job.store.append(table, changes.drop("date"))

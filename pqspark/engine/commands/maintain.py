@@ -7,7 +7,7 @@ from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
 from pqspark import tables
-from pqspark.engine.commands.ingest import PARQUET_OPTIONS
+from pqspark.engine.loading.writing import parquet_options
 from pqspark.engine.publishing.publish import unpublished_runs
 from pqspark.engine.reading.index import FILE_INDEX
 from pqspark.engine.runtime.job import Job, Summary, running
@@ -106,7 +106,7 @@ def _drop_superseded(job: Job) -> None:
 
 def _compact(job: Job, table: Table) -> None:
     with configured(
-        job.spark, _COMPACTION | (PARQUET_OPTIONS if table == tables.WAVEFORMS else {})
+        job.spark, _COMPACTION | (parquet_options(False) if table == tables.WAVEFORMS else {})
     ):
         (outcome,) = _delta(job, table).optimize().executeCompaction().collect()
     job.run.counts["files_compacted"] += outcome.metrics.numFilesRemoved

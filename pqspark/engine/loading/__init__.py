@@ -1,0 +1,1 @@
+"""Filling `waveforms`: inputs, their contents, what of them is new, and where it is written."""

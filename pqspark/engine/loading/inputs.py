@@ -1,0 +1,162 @@
+"""What the user named, sorted into recorders' files and tables, and opened as units."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import BinaryIO
+
+import pandas as pd
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from pqspark.analysis.results import from_json, to_json
+from pqspark.engine.loading.units import Item, Rows, Units
+from pqspark.engine.planning.windows import Grid, plan_windows, size_up
+from pqspark.engine.reading.pieces import PieceLoader, reject_for
+from pqspark.engine.reading.sources import (
+    PARQUET_SUFFIXES,
+    TableSource,
+    is_catalog_table,
+    is_delta,
+    open_source,
+)
+from pqspark.engine.reading.storage import File, Storage, is_hidden
+from pqspark.engine.runtime.job import Job
+from pqspark.errors import InputError
+from pqspark.formats.files import (
+    Device,
+    Note,
+    Opener,
+    RecordingFile,
+    find_recordings,
+    partners,
+    read_file,
+)
+from pqspark.tables.bookkeeping import Reject
+from pqspark.times import ALL_TIME
+from pqspark.warehouse.hadoop import to_uri, without_secrets
+from pqspark.warehouse.jvm import HadoopPath
+
+
+@dataclass
+class Found:
+    """The input by kind. `listed` has each recording's own file first, then its companions."""
+
+    tables: list[TableSource | list[File]] = field(default_factory=list)
+    listed: dict[str, list[File]] = field(default_factory=dict)
+    passed_over: list[str] = field(default_factory=list)
+
+
+def sort_out(job: Job, sources: Iterable[TableSource]) -> Found:
+    found, storage = Found(), Storage.of(job.spark)
+    others: dict[str, File] = {}
+    in_folders: set[str] = set()  # Their partners were listed with them, if they have any.
+    for source in sources:
+        if isinstance(source, DataFrame):
+            found.tables.append(source)
+            continue
+        uri = to_uri(source)
+        named = not HadoopPath(job.spark, uri).exists() and is_catalog_table(job, str(source))
+        if named or not storage.reaches(uri) or is_delta(job, uri):
+            found.tables.append(source)
+            continue
+        files = [
+            file for file in storage.files(uri) if not file.uri.startswith(job.store.uri + "/")
+        ]
+        logs = (file.uri for file in files if "/_delta_log/" in file.uri)
+        deltas = tuple({log.split("/_delta_log/")[0] + "/" for log in logs})
+        found.tables += [folder.rstrip("/") for folder in sorted(deltas)]
+        files = [
+            file
+            for file in files
+            if not is_hidden(file.uri, uri) and not file.uri.startswith(deltas)
+        ]
+        parquet = [file for file in files if file.uri.lower().endswith(PARQUET_SUFFIXES)]
+        if parquet:  # A folder of nothing else is a table, and may name its meter.
+            found.tables.append(uri if len(parquet) == len(files) and not deltas else parquet)
+        others |= {file.uri: file for file in set(files) - set(parquet)}
+        in_folders |= {file.uri for file in files if file.uri.startswith(uri + "/")}
+    for file in find_recordings(sorted(others))[0]:
+        if not file.companions and file.path not in in_folders:
+            others |= {each.uri: each for each in _partner(storage, file.path)}
+    recordings, found.passed_over = find_recordings(sorted(others))
+    found.listed = {
+        file.path: [others[path] for path in (file.path, *file.companions)] for file in recordings
+    }
+    return found
+
+
+def _partner(storage: Storage, path: str) -> list[File]:
+    """The other file of a pair of which only one was named: a change in either is new input."""
+    for name in partners(path):
+        with suppress(InputError):
+            return [file for file in storage.files(name) if file.uri == name]
+    return []
+
+
+def file_units(job: Job, listed: Mapping[str, list[File]], meters: Mapping[Device, str]) -> Units:
+    """A unit for each recording, named by its path."""
+    storage, options = Storage.of(job.spark), job.settings.source
+
+    def read(rows: Rows) -> Iterator[Item]:
+        file = recording_in(rows)
+        name = without_secrets(file.path)
+        try:
+            for item in read_file(file, opener(storage, file), options, meters=meters, status=True):
+                if isinstance(item, Note) and item.kind == "reject":
+                    yield Reject(source=name, meter_id=item.meter_id, reason=item.text)
+                else:
+                    yield item
+        except (InputError, OSError) as error:  # A store's failure is neither, and ends the task.
+            yield reject_for(error, name)
+
+    files = [
+        to_json(RecordingFile(path, tuple(each.uri for each in own[1:])))
+        for path, own in listed.items()
+    ]
+    rows = job.spark.createDataFrame(pa.table({"unit": list(listed), "file": files}))
+    sizes = {path: sum(each.size for each in own) for path, own in listed.items()}
+    return Units(sizes, rows, read, job.cores)
+
+
+def recording_in(rows: Rows) -> RecordingFile:
+    return from_json(rows[0]["file"], RecordingFile)
+
+
+def opener(storage: Storage, file: RecordingFile) -> Opener:
+    """Opens a recording's own files. Any other that a reader asks for was sought in vain."""
+
+    def open_own(path: str) -> BinaryIO:
+        if path != file.path and path not in file.companions:
+            raise FileNotFoundError(path)
+        return storage.open(path)
+
+    return open_own
+
+
+def table_units(job: Job, table: TableSource | list[File], number: int) -> Units:
+    """A unit for each meter's window. `number` tells the table from the others of a run."""
+    source, grid = open_source(job, table, ALL_TIME), Grid(job.settings.window_length)
+    plan, reader = job.keep(plan_windows(source.pieces, grid, ALL_TIME)), source.reader
+    size_up(job, plan)
+    plan = plan.withColumn("unit", F.concat_ws(" ", F.lit(number), "window", "meter_id"))
+    windows = plan.select("meter_id", "window", "unit", "samples").collect()
+    sizes = {row.unit: row.samples for row in sorted(windows)}
+
+    def assign(pieces: DataFrame) -> DataFrame:
+        numbers = grid.numbers(F.col("first_time"), F.col("last_time"))
+        names = F.broadcast(plan.select("meter_id", "window", "unit"))
+        return pieces.withColumn("window", numbers).join(names, ["meter_id", "window"])
+
+    def read(rows: Rows) -> Iterator[Item]:
+        meter_id, core = rows[0]["meter_id"], grid.core(rows[0]["window"])
+        loader = PieceLoader(reader, meter_id, pd.DataFrame(rows))
+        try:
+            frames = [each for each in loader.load(core) if core.holds(each.start_ns // 1000)]
+            yield from sorted(frames, key=lambda each: each.start_ns)
+        except InputError as error:
+            yield reject_for(error, reader.name, meter_id)
+        yield from loader.rejects
+
+    return Units(sizes, source.gather(assign), read, job.cores)
