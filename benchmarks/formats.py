@@ -4,6 +4,7 @@ import multiprocessing
 import statistics
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from pqspark.signal.recording import Recording, Scale
 from pqspark.signal.stretch import assemble
 from pqspark.simulate.archive import as_table
 from pqspark.times import ALL_TIME, MINUTE
+from tests.support import pqdif
 
 SIX = ("va", "vb", "vc", "ia", "ib", "ic")
 OPTIONS = ReadOptions(start_time="2026-01-01", channels=SIX)
@@ -38,8 +40,31 @@ def noisy_sines(duration_s: float, rate: int = 7680, names: tuple[str, ...] = SI
     return Recording("m", 1_767_225_600 * 10**9, rate, channels, dict.fromkeys(names, Scale(0.5)))
 
 
+def written_pqdif(path: Path, duration_s: float) -> None:
+    """Packed observations of a second, with the currents at half the voltages' rate."""
+    counts = noisy_sines(10).channels
+    source = pqdif.source(
+        *(pqdif.definition(name, 1 + at % 3, 6 + at // 3) for at, name in enumerate(SIX))
+    )
+
+    def observation(second: int) -> tuple:
+        channels, first = [], second % 10 * 7680
+        for at, name in enumerate(SIX):
+            own = counts[name][first : first + 7680 : 1 + at // 3]
+            channels.append((at, pqdif.steps((len(own), 1 / len(own))), pqdif.values(own, 0.5)))
+        return pqdif.observation(*channels, second=second)
+
+    observations = map(observation, range(round(duration_s)))
+    with path.open("wb") as stream:
+        stream.writelines(pqdif.chained(chain([source, pqdif.settings(60.0)], observations)))
+
+
 def written(folder: Path, duration_s: float, suffix: str) -> list[str]:
-    recording, path = noisy_sines(duration_s), folder / f"{duration_s}{suffix}"
+    path = folder / f"{duration_s}{suffix}"
+    if suffix == ".pqd":
+        written_pqdif(path, duration_s)
+        return [str(path)]
+    recording = noisy_sines(duration_s)
     if suffix == ".wav":
         wavfile.write(path, 7680, np.column_stack(list(recording.channels.values())))
         return [str(path)]
@@ -51,7 +76,7 @@ def written(folder: Path, duration_s: float, suffix: str) -> list[str]:
 def read(paths: list[str]) -> int:
     """Read to volts and amperes, and count the samples."""
     (file,), _ = find_recordings(paths)
-    items = read_file(file, Storage().open, OPTIONS)
+    items = read_file(file, Storage().open, OPTIONS if paths[0].endswith(".wav") else ReadOptions())
     recordings = (item for item in items if isinstance(item, Recording))
     return sum(len(each.values(name)) for each in recordings for name in each.channels)
 
@@ -123,5 +148,15 @@ def memory(folder: Path) -> None:
     print(f"ten minutes of seven channels at 15,360 Hz: peak {peak_mb(load, [str(path)]):.0f} MB")
 
 
+def pqdif_growth(folder: Path) -> None:
+    short, long = (written(folder, each, ".pqd") for each in (100, 1000))
+    times = race({"long": lambda: read(long), "short": lambda: read(short)}, rounds=3)
+    each_ns = 1e9 * statistics.median(times["long"]) / (1000 * 7680 * 6)
+    print(f"{each_ns:.1f} ns a sample; ten times the file: {ratio(*times.values())}")
+    for paths in (short, long):
+        size_mb = Path(paths[0]).stat().st_size / 1e6
+        print(f"{size_mb:.0f} MB: peak {peak_mb(read, paths):.0f} MB")
+
+
 if __name__ == "__main__":
-    run_parts(in_scratch(speed), in_scratch(memory))
+    run_parts(in_scratch(speed), in_scratch(memory), in_scratch(pqdif_growth))

@@ -132,6 +132,8 @@ def read_cev(
 def _parsed(text: str) -> _Report:
     # A capture of the relay's port frames the report in the control codes STX and ETX.
     lines = [line for line in re.sub("[\x02\x03]", "", text).split("\n") if line.strip(" ,")]
+    if max(map(len, lines), default=0) > LONGEST_LINE:
+        raise InputError(f"It has a line of more than {LONGEST_LINE:,} characters. {_REMEDY}")
     fields: dict[str, str] = {}
     labels: list[str] = []
     for at, line in enumerate(lines[:_MOST_HEADING_ROWS]):

@@ -58,7 +58,12 @@ def _sets(
 ) -> list[PhaseSet]:
     phased = {at: role for at, role in roles.items() if role.phase}
     sets = _grouped(channels, phased)
-    sets = [each for each in sets if _is_credible(each, phased, sets, evidence)]
+    has_sure_set = any(
+        len(each.phases) > 2 or not phased[each.phases[0]].doubtful
+        for each in sets
+        if len(each.phases) > 1 and not evidence.are_dead(each.phases)
+    )
+    sets = [each for each in sets if _is_credible(each, phased, len(sets) == 1, has_sure_set)]
     most = min(max((len(each.phases) for each in sets), default=0), 2)
     kept = [each for each in sets if len(each.phases) >= most]
     lesser = [each for each in sets if 0 < len(each.phases) < most and evidence.waves(each.phases)]
@@ -129,16 +134,15 @@ def _in_turn(numbers: list[int], roles: Mapping[int, Role]) -> list[PhaseSet]:
 
 
 def _is_credible(
-    candidate: PhaseSet, roles: Mapping[int, Role], sets: list[PhaseSet], evidence: Evidence
+    candidate: PhaseSet, roles: Mapping[int, Role], is_alone: bool, has_sure_set: bool
 ) -> bool:
     """V1 and V2 beside Va, Vb and Vc are sequence components, and `is_valid` is no current."""
     own = [roles[at] for at in candidate.phases]
     if len(own) >= 3 or not any(role.doubtful for role in own):
         return True
     if len(own) == 1:
-        return len(sets) == 1 and not without_quantity(own[0].label)
-    rivals = (each for each in sets if len(each.phases) > 1 and not evidence.are_dead(each.phases))
-    return all(len(each.phases) == 2 and roles[each.phases[0]].doubtful for each in rivals)
+        return is_alone and not without_quantity(own[0].label)
+    return not has_sure_set
 
 
 def _by_order(

@@ -145,9 +145,9 @@ def _with_siblings(
     """Three names that differ only in one letter, as a, b and c, have their phase there."""
     families: dict[tuple[str, str, str], dict[str, int]] = defaultdict(dict)
     for at, (channel, quantity) in enumerate(zip(channels, quantities, strict=True)):
-        name = channel.name
-        for letter in re.finditer("[abc]", _folded(name).translate(_LOOKALIKES)):
-            if quantity and not _INPUT.fullmatch(_folded(name)):
+        name, folded = channel.name, _folded(channel.name)
+        if quantity and not _INPUT.fullmatch(folded):
+            for letter in re.finditer("[abc]", folded.translate(_LOOKALIKES)):
                 families[quantity, name[: letter.start()], name[letter.end() :]][letter[0]] = at
     named = named.copy()
     for (quantity, before, after), members in families.items():

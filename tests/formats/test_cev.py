@@ -58,6 +58,7 @@ def test_a_row_that_fails_its_checksum_is_a_gap():
         (cev().replace(">", " "), "No row is marked"),
         (cev().replace("3,14,2026", "14,3,2026"), "time is out of range"),
         (cev(labels=("FREQ", "*")), "no waveform"),
+        ("7" * 2**21, "line of more than"),
         ("".join(ROWS[:4]), "lacks the rows"),
     ],
     ids=lambda value: value[:12],
