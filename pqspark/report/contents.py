@@ -52,8 +52,12 @@ class Contents:
     findings: pd.DataFrame
     incidents: pd.DataFrame
     #: Rows of `events` that a `list` shows: `finding` (whose place is in that column), `meter`,
-    #: `sag` or `incident`; with the event's `place` in the list.
+    #: `sag`, `incident` or `fault`; with the event's `place` in the list.
     events: pd.DataFrame
+    #: The latest rows of `fault_sequences`, and those of the events in `drawn`; with `latest`.
+    sequences: pd.DataFrame
+    #: Rows of `faults` in time order: of the events in `drawn`, and the first of each sequence.
+    faults: pd.DataFrame
     #: `events` by `time`, `cause` and `meter_id`, which is null for meters without a page.
     activity: pd.DataFrame
     #: Measurements by `meter_id`, `channel` and `time`.

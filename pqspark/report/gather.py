@@ -25,6 +25,8 @@ _FINDINGS = 150
 _EVIDENCE = 40  # The latest events of each finding.
 _NOTABLE = 6  # The largest events of each meter.
 _WORST = 10  # Sags, and incidents.
+_SEQUENCES = 15  # The latest.
+_STAGES = 12  # Of each event's faults.
 _DRAWN_EVENTS = 200
 _WAVEFORM_POINTS = 2700
 _TRANSITIONS = 200  # Of each event.
@@ -54,11 +56,13 @@ def gather(store: Warehouse, period: Span) -> Contents | None:
         return None
     read = _Reader(store)
     events, suspected = read.during(tables.EVENTS, period), _findings(read, period)
-    meters, findings, incidents, itic = _collect(
+    sequences = read.during(tables.FAULT_SEQUENCES, period).drop("date")
+    meters, findings, incidents, itic, latest = _collect(
         _meters(read, events, period),
         suspected.drop("event_ids", "measurements"),
         _widest(read.during(tables.INCIDENTS, period)),
         _itic_cells(events),
+        _latest(sequences),
     )
     if not meters.covered_s.any():
         return None
@@ -70,18 +74,22 @@ def gather(store: Warehouse, period: Span) -> Contents | None:
     statistics = read.during(tables.INTERVAL_STATS, observed.widen(DAY, 0)).where(
         _among("meter_id", named) & (interval_end > observed.start)
     )
+    of_faults = [ids[0] for ids in latest.event_ids]
     listed, longest = _collect(
-        _listed_events(events, suspected, named, incidents.event_id),
+        _listed_events(events, suspected, named, incidents.event_id, of_faults),
         statistics.agg(F.coalesce(F.max("interval_s"), F.lit(60)).alias("interval_s")),
     )
     ticks, drawn = Ticks.over(observed, micros(longest.interval_s[0])), _worthiest(listed, named)
 
     known = {meter.meter_id: meter for meter in store.rows(tables.METERS)}
-    traces, transitions, activity, trends = _collect(
+    located = pd.concat([drawn, listed[listed.list == "fault"]])
+    traces, transitions, activity, trends, faults, others = _collect(
         _traces(read, drawn, known),
         _transitions(read, drawn),
         _activity(events, named, ticks),
         _trends(statistics, ticks),
+        _faults(read, located),
+        sequences.where(F.expr(f"exists(event_ids, id -> {_among_text('id', drawn.event_id)})")),
     )
     return Contents(
         observed=observed,
@@ -92,6 +100,8 @@ def gather(store: Warehouse, period: Span) -> Contents | None:
         findings=findings,
         incidents=incidents,
         events=listed,
+        sequences=pd.concat([latest.assign(latest=True), others.assign(latest=False)]),
+        faults=faults.sort_values("start_time"),
         activity=activity,
         trends=trends,
         itic=itic,
@@ -110,9 +120,13 @@ def _collect(*frames: DataFrame) -> list[pd.DataFrame]:
 
 
 def _among(column: str, values: Iterable[str]) -> Column:
+    return F.expr(_among_text(column, values))
+
+
+def _among_text(column: str, values: Iterable[str]) -> str:
     """As text, since `isin` makes a call to the JVM for each value."""
     listed = ", ".join(map(text_literal, values))
-    return F.expr(f"{column} IN ({listed})" if listed else "false")
+    return f"{column} IN ({listed})" if listed else "false"
 
 
 def _first(frame: DataFrame, count: int, order: list[Column], *keys: str) -> DataFrame:
@@ -124,6 +138,14 @@ def _first(frame: DataFrame, count: int, order: list[Column], *keys: str) -> Dat
         .where(F.col("place") <= count)
         .withColumn("place", F.col("place") - 1)
     )
+
+
+def _on_grid() -> Column:
+    return F.col("cause") != "recorder_fault"
+
+
+def _is_sag() -> Column:
+    return F.col("event_type").isin("sag", "interruption") & _on_grid()
 
 
 def _meters(read: _Reader, events: DataFrame, period: Span) -> DataFrame:
@@ -141,7 +163,7 @@ def _meters(read: _Reader, events: DataFrame, period: Span) -> DataFrame:
     )
     counted = events.groupBy("meter_id").agg(
         F.count("*").alias("events"),
-        F.count_if(F.col("event_type").isin("sag", "interruption")).alias("sags"),
+        F.count_if(_is_sag()).alias("sags"),
     )
     known = read.whole(tables.METERS).select("meter_id")
     health = read.whole(tables.METER_HEALTH).select(
@@ -169,10 +191,21 @@ def _widest(incidents: DataFrame) -> DataFrame:
     return nearest.orderBy(*order).limit(_WORST)
 
 
+def _latest(sequences: DataFrame) -> DataFrame:
+    """Those on which protection acted come first, or a cable's pulses would crowd them out."""
+    order = [F.asc(F.col("outcome") == "self_cleared"), F.desc("start_time"), F.asc("meter_id")]
+    return sequences.orderBy(*order).limit(_SEQUENCES)
+
+
 def _listed_events(
-    events: DataFrame, findings: DataFrame, meter_ids: list[str], of_incidents: Iterable[str]
+    events: DataFrame,
+    findings: DataFrame,
+    meter_ids: list[str],
+    of_incidents: Iterable[str],
+    of_faults: Iterable[str],
 ) -> DataFrame:
     gravest = [
+        F.desc(_on_grid()),
         F.desc("severity"),
         F.desc(F.col("cause") != "unknown"),
         F.desc(F.abs("step_pu")),
@@ -186,9 +219,8 @@ def _listed_events(
             events.join(cited, "event_id"), _EVIDENCE, [F.desc("start_time")], "finding"
         ),
         "meter": _first(events.where(_among("meter_id", meter_ids)), _NOTABLE, gravest, "meter_id"),
-        "sag": _first(
-            events.where(F.col("event_type").isin("sag", "interruption")), _WORST, gravest
-        ),
+        "sag": _first(events.where(_is_sag()), _WORST, gravest),
+        "fault": _first(events.where(_among("event_id", of_faults)), _SEQUENCES, gravest),
         "incident": _first(events.where(_among("event_id", of_incidents)), _WORST, gravest),
     }
     named = [frame.drop("date").withColumn("list", F.lit(name)) for name, frame in lists.items()]
@@ -234,7 +266,7 @@ def _trends(statistics: DataFrame, ticks: Ticks) -> DataFrame:
 
 def _itic_cells(events: DataFrame) -> DataFrame:
     variations = events.where(
-        F.col("event_type").isin(*VARIATION_TYPES) & F.col("magnitude_pu").isNotNull()
+        F.col("event_type").isin(*VARIATION_TYPES) & F.col("magnitude_pu").isNotNull() & _on_grid()
     )
     placed = variations.select(
         "event_id",
@@ -279,3 +311,8 @@ def _traces(read: _Reader, events: pd.DataFrame, meters: Mapping[str, Meter]) ->
 def _transitions(read: _Reader, events: pd.DataFrame) -> DataFrame:
     stored = _of_events(read, tables.TRANSITIONS, events).drop("date")
     return _first(stored, _TRANSITIONS, [F.asc("start_time"), F.asc("channel")], "event_id")
+
+
+def _faults(read: _Reader, events: pd.DataFrame) -> DataFrame:
+    stored = _of_events(read, tables.FAULTS, events).drop("date")
+    return _first(stored, _STAGES, [F.asc("start_time")], "event_id")

@@ -20,12 +20,14 @@ _PANELS = {
 _FAMILIES = {
     "faults and failure signs": {"color": style.RED, "pattern": {"shape": "/", "solidity": 0.7}},
     "switching": {"color": "#44546a"},
+    "recorder faults": {"color": "#8a97a5", "pattern": {"shape": "x", "solidity": 0.5}},
     "unexplained": {"color": "#c3ccd5"},
 }
 _SWITCHING = {
     "capacitor_on",
     "capacitor_off",
     "tap_change",
+    "breaker_operation",
     "load_switching",
     "motor_start",
     "transformer_energizing",
@@ -67,10 +69,14 @@ def meter_figure(ticks: Ticks, activity: pd.DataFrame, trends: pd.DataFrame) -> 
 
 
 def _event_bars(ticks: Ticks, activity: pd.DataFrame) -> Iterator[Figure]:
-    failing, switching, unexplained = _FAMILIES
+    failing, switching, recorder, unexplained = _FAMILIES
     families = np.select(
-        [activity.cause == "unknown", activity.cause.isin(_SWITCHING)],
-        [unexplained, switching],
+        [
+            activity.cause == "unknown",
+            activity.cause.isin(_SWITCHING),
+            activity.cause == "recorder_fault",
+        ],
+        [unexplained, switching, recorder],
         failing,
     )
     for name, marker in _FAMILIES.items():

@@ -24,7 +24,7 @@ from pqspark.times import ALL_TIME, Span
 
 MOST_BYTES = 18_000_000
 _LISTED_METERS = 2000
-_EVENT_TEXT_BYTES = 8000  # An event's view without its figure, and the links to it.
+_EVENT_TEXT_BYTES = 12_000  # An event's view without its figure, and the links to it.
 
 
 def render(contents: Contents | None, period: Span = ALL_TIME, most_bytes: int = MOST_BYTES) -> str:
@@ -64,8 +64,15 @@ def _lists(contents: Contents) -> dict[str, Any]:
     for event in contents.events.sort_values("place").itertuples():
         owner = {"finding": event.finding, "meter": event.meter_id}.get(event.list)
         listed[event.list, owner].append(event)
+    faults = defaultdict(list)
+    for fault in contents.faults.itertuples():
+        faults[fault.event_id].append(fault)
+    sequences = list(contents.sequences.sort_values("start_time", ascending=False).itertuples())
     return {
         "listed": listed,
+        "faults": faults,
+        "latest_sequences": [each for each in sequences if each.latest],
+        "sequence_of": {event_id: each for each in sequences for event_id in each.event_ids},
         "meters": {row.meter_id: row for row in contents.meters.head(_LISTED_METERS).itertuples()},
         "silent": list(contents.meters[contents.meters.status == "silent"].itertuples()),
         "findings": list(contents.findings.itertuples()),

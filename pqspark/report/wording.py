@@ -16,12 +16,25 @@ _NAMES = {
     "vt_circuit": "voltage transformer circuit",
     "vt_notching": "VT notching",
     "abnormal": "abnormal waveform",
+    "recorder_fault": "recorder glitch",
+    "oscillation": "power oscillation",
+    "open_phase": "open phase or blown fuse",
+    "recorder": "recorder or wiring fault",
+    "slow_clearing": "slow fault clearing",
+    "capacitor_elements": "failed capacitor elements",
+    "capacitor_pre_insertion": "missed pre-insertion step",
+    "self_cleared": "cleared by itself",
+    "fuse": "cleared by a fuse",
+    "lockout": "locked out",
+    "takagi": "Takagi, one end",
+    "arc_voltage": "arc-voltage fit",
+    "two_ended": "both ends",
 }
 _STEPS = {MINUTE: "a minute", HOUR: "an hour", DAY: "a day", 7 * DAY: "a week"}
 
 
 def words(name: str | None) -> str:
-    """An event type, a cause or a finding."""
+    """An event type, a cause, a finding, an outcome or a method."""
     return _UNKNOWN if not name else _NAMES.get(name, name.replace("_", " "))
 
 
@@ -43,12 +56,48 @@ def percent(share: float | None) -> str:
     return _UNKNOWN if share is None else number(100 * share, "+z.2f")
 
 
+def chance(share: float) -> str:
+    """How often a call is right. No test is large enough to vouch for always, or for never."""
+    if share > 0.99:
+        return "over 99 %"
+    return "under 1 %" if share < 0.01 else f"{100 * share:.0f} %"
+
+
 def count(things: int, name: str) -> str:
     return f"{things:,} {name}{'s' * (things != 1)}"
 
 
 def phases(letters: str) -> str:
     return f"phase{'s' * (len(letters) > 1)} {', '.join(letters.upper())}"
+
+
+def fault_type(name: str | None) -> str:
+    if not name:
+        return _UNKNOWN
+    return "–".join(name.removesuffix("g").upper()) + " to earth" * name.endswith("g")
+
+
+def place(fault: Any) -> str:
+    """A fault's distance, with the stretch to search; or what is known without one."""
+    if pd.notna(fault.distance_km):
+        form = ".2f" if fault.distance_high_km < 10 else ".1f"
+        low, high = format(fault.distance_low_km, form), format(fault.distance_high_km, form)
+        return f"{fault.distance_km:{form}} km ({low} to {high})"
+    return "upstream" if fault.upstream else "not placed"
+
+
+def sequence(row: Any) -> str:
+    """What protection did, in a sentence."""
+    outcome = "its end is not known" if row.outcome == "unknown" else words(row.outcome)
+    parts = [f"{count(row.shots, 'shot')}, {outcome}"]
+    if len(row.dead_times_s):
+        parts.append("dead for " + ", then ".join(map(duration, row.dead_times_s)))
+    if pd.notna(row.breaker_time_s):
+        parts.append(f"the breaker took {duration(row.breaker_time_s)} from its trip signal")
+    if row.outcome in ("fuse", "lockout") and pd.notna(row.load_lost_pct):
+        power = f" ({measured(row.load_lost_w / 1e3)} kW)" if pd.notna(row.load_lost_w) else ""
+        parts.append(f"{row.load_lost_pct:.0f} % of the load{power} was lost")
+    return "; ".join(parts) + "."
 
 
 def measured(value: float | None) -> str:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pqspark.simulate.defects import Fault
 from pqspark.simulate.equipment import TRIGGER_S, Feeder
 from pqspark.simulate.histories import FAILURES, healthy
+from pqspark.simulate.line_faults import LineFault, Reclosing
 from pqspark.simulate.loads import TapChange
 from pqspark.simulate.meter import SimulatedMeter
 from pqspark.simulate.voltage import Ramp
@@ -20,11 +21,19 @@ DEMO_METERS = {
     "ridge-2": ("Ridge", "R2", "capacitor_unbalance"),
 }
 
-# Day, site, phases, length in seconds, and the residual voltage at the meter nearest to it.
+_LINE = {
+    "r1_ohm_per_km": 0.19,
+    "x1_ohm_per_km": 0.39,
+    "r0_ohm_per_km": 0.62,
+    "x0_ohm_per_km": 1.25,
+    "line_km": 14.0,
+}
+
+# Day, site, phases, length in seconds, and kilometres along the site's first feeder.
 _SHARED_FAULTS = [
-    (4.62, "Harbour", "b", 0.12, 0.45),
-    (11.18, "Ridge", "abc", 0.35, 0.62),
-    (20.96, "Harbour", "ac", 0.2, 0.3),
+    (4.62, "Harbour", "b", 0.12, 2.4),
+    (11.18, "Ridge", "abc", 0.35, 8.1),
+    (20.96, "Harbour", "ac", 0.2, 2.9),
 ]
 
 
@@ -32,7 +41,9 @@ def demo_fleet() -> list[SimulatedMeter]:
     """Triggered records from five meters, and half an hour without a break from a sixth."""
     records: list[SimulatedMeter] = []
     for seed, (meter_id, (site, name, failure)) in enumerate(DEMO_METERS.items()):
-        meter = SimulatedMeter(meter_id=meter_id, site=site, feeder=name, nominal_voltage=7200.0)
+        meter = SimulatedMeter(
+            meter_id=meter_id, site=site, feeder=name, nominal_voltage=7200.0, line=_LINE
+        )
         feeder = Feeder(seed, meter)
         if failure:
             records += FAILURES[failure](feeder, _DAYS)
@@ -40,13 +51,25 @@ def demo_fleet() -> list[SimulatedMeter]:
             feeder.meter = replace(meter, start="2026-01-17")
             records += healthy(feeder, 5)
             feeder.meter = meter
-        for day, struck, phases, duration_s, residual_pu in _SHARED_FAULTS:
+        for day, struck, phases, duration_s, km in _SHARED_FAULTS:
             if struck == site:
-                further = int(name[1]) - 1
-                level_pu, current_pu = residual_pu + 0.1 * further, 0.0 if further else 9.0
-                fault = Fault(TRIGGER_S, duration_s, phases, level_pu, current_pu)
-                records.append(feeder.record(day, fault))
+                fault, further = _fault_at(meter, phases, duration_s, km), int(name[1]) - 1
+                level_pu = abs(fault.line_pu / (fault.line_pu + fault.source_pu)) + 0.1 * further
+                beside = Fault(TRIGGER_S, duration_s, phases, level_pu, 0.0)
+                own = Reclosing(fault, [0.6], "reclosed")
+                records.append(feeder.record(day, beside if further else own))
+        if meter_id == "ridge-2":  # A recloser tries twice to save a fuse, far out on a lateral.
+            shots = Reclosing(_fault_at(meter, "c", 0.1, 9.6), [0.5, 2.0], "fuse")
+            records.append(replace(feeder.record(15.4, shots), duration_s=6.0))
     return [*records, _continuous()]
+
+
+def _fault_at(meter: SimulatedMeter, phases: str, duration_s: float, km: float) -> LineFault:
+    z1, z0 = (complex(_LINE[f"r{n}_ohm_per_km"], _LINE[f"x{n}_ohm_per_km"]) for n in "10")
+    ohms = km * ((2 * z1 + z0) / 3 if len(phases) == 1 else z1)
+    return LineFault(
+        TRIGGER_S, duration_s, phases, line_pu=ohms * meter.load_a / meter.nominal_voltage
+    )
 
 
 def _continuous() -> SimulatedMeter:

@@ -117,6 +117,17 @@ class Reclosing:
         return self.fault.truth
 
     @property
+    def later_truths(self) -> list[Truth]:
+        """The event of each reclosure, timed to a few cycles."""
+        truths, truth = [], self.truth
+        for dead_s in self.dead_times_s:
+            truth = truth._replace(start_s=truth.start_s + truth.duration_s + dead_s)
+            truths.append(truth)
+        if self.outcome == "reclosed":
+            truths[-1] = Truth(truth.start_s, 0.0, "abnormal", "abc", "breaker_operation")
+        return truths
+
+    @property
     def shots(self) -> int:
         return len(self.dead_times_s) + (self.outcome != "reclosed")
 

@@ -4,6 +4,7 @@ import math
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -48,6 +49,7 @@ class SimulatedMeter:
     adc_bits: int | None = 16  # None gives floats, which are never clipped.
     gaps: Sequence[tuple[float, float]] = ()  # start and length in seconds
     disturbances: Sequence[Disturbance] = ()
+    line: Mapping[str, Any] = field(default_factory=dict)  # Line data, by the names of `Meter`.
 
     @property
     def meter(self) -> Meter:
@@ -57,6 +59,7 @@ class SimulatedMeter:
             nominal_frequency=self.nominal_frequency,
             site=self.site,
             feeder=self.feeder,
+            **self.line,
         )
 
     @property
@@ -65,7 +68,9 @@ class SimulatedMeter:
 
     @property
     def truth(self) -> list[Truth]:
-        return sorted(truth for each in self.disturbances if (truth := each.truth))
+        firsts = [truth for each in self.disturbances if (truth := each.truth)]
+        later = [one for each in self.disturbances for one in getattr(each, "later_truths", ())]
+        return sorted(firsts + later)
 
     def angle(self, time_s: Floats) -> Floats:
         """The phase of phase a's undisturbed sine, in radians."""

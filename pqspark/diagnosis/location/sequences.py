@@ -156,6 +156,7 @@ def _extend(sequence: _Sequence, stage: FaultStage, incipient: set[str]) -> bool
     else:
         # A recloser far out may drop too little load to show. An arc that goes out has none.
         quiet = not incipient & {last.event_id, stage.event_id} and stage.cycles > 1.5
+        quiet = quiet and pause <= _RESET_TIME
         again = sequence.open or (quiet and stage.fault_type == last.fault_type)
     if again:
         sequence.shots.append(stage)

@@ -6,6 +6,7 @@ from pyspark.sql import SparkSession
 
 from pqspark import tables
 from pqspark.engine.commands.analyze import analyze
+from pqspark.engine.runtime.job import running
 from pqspark.engine.runtime.progress import progress
 from pqspark.formats.stored_frames import encode
 from pqspark.report.page import write_report
@@ -40,8 +41,9 @@ def demo(
         recordings = (each for record in records for each in record.recordings())
         frames = [encode(frame) for each in recordings for frame in each.frames()]
         own = f"meter_id IN ({', '.join(map(text_literal, meters))})"
-        store.stamp()
-        store.replace(tables.WAVEFORMS, to_frame(spark, tables.WAVEFORMS, frames), own)
+        with running(spark, warehouse, "ingest", settings) as job:
+            job.begin()
+            job.store.replace(tables.WAVEFORMS, to_frame(spark, tables.WAVEFORMS, frames), own)
     analyze(
         spark,
         warehouse=warehouse,
