@@ -64,6 +64,11 @@ class LineFault:
             drop = self.source_pu.real * current + self.source_pu.imag * slope
             scene.added_current[:, part] += np.outer(loop.weights, current)
             scene.added_voltage[:, part] -= np.outer(loop.weights, drop)
+            for phase in np.flatnonzero(loop.weights).tolist():
+                # The loop's current has no harmonics, so its voltage may have none.
+                sine = scene.voltage[phase, part] * np.exp(1j * scene.phase_angle(phase, part))
+                scene.added_voltage[phase, part] += sine.imag
+                scene.voltage[phase, part] = 0
 
     def _loops(self) -> list[_Loop]:
         turns = np.exp(-2j * np.pi / 3 * np.arange(3))

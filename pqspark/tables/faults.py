@@ -62,6 +62,7 @@ class Fault:
         float | None,
         "The reactance up to the fault: (2 X1 + X0) / 3 from one phase to earth, else X1.",
     ] = None
+    reactance_spread_ohm: Annotated[float | None, "How far off that may be, either way."] = None
     resistance_ohm: Annotated[float | None, "That loop's resistance, with the fault's own."] = None
     arc_voltage_v: Annotated[float | None, "The arc's flat-topped voltage."] = None
     distance_km: Annotated[float | None, "How far along the line it lay."] = None

@@ -151,6 +151,14 @@ def test_what_cannot_be_placed_gets_a_reason_and_no_distance(fields, reason):
     assert [(each.distance_km, reason in each.reason) for each in faults] == [(None, True)]
 
 
+@pytest.mark.parametrize(
+    "currents", [np.diag([1, 0, 1]), np.diag([1, -1, 1]), np.eye(3)[[0, 2, 1]]]
+)
+def test_a_ct_that_is_dead_reversed_or_on_another_phase_gives_no_distance(currents):
+    faults = located(record(["ab"], change=lambda waves: np.r_[waves[:3], currents @ waves[3:]]))
+    assert [each.distance_km for each in faults] == [None]
+
+
 def test_a_fault_beyond_the_line_or_called_upstream_gets_no_distance():
     (beyond,) = located(record(["bc"], km=45), replace(NEAR, line_km=30))
     (called,) = located(record(["bc"]), measurements={"upstream": 1.0})
@@ -174,8 +182,11 @@ def on_feeder(simulated, change=lambda recording: recording):
 def test_a_pulse_under_a_cycle_gives_its_distance_and_its_arc_voltage(seed):
     random = np.random.default_rng(seed)
     km, arc_pu, phase = random.uniform(0.5, 6), random.uniform(0.03, 0.15), "abc"[seed % 3]
-    pulse = LineFault(0.2, 0, phase, line_pu=km * (2 * Z1 + Z0) / 3 / 72, arc_pu=arc_pu)
-    (fault,) = on_feeder(feeder(pulse, seed=seed, sample_rate=60.0 * 64 * 2 ** (seed % 4)))
+    # The closed form has no load on its line, so the load is light: 1 pu is 360 Ω.
+    pulse = LineFault(0.2, 0, phase, (0.2 + 2j) / 360, km * (2 * Z1 + Z0) / 3 / 360, arc_pu)
+    (fault,) = on_feeder(
+        feeder(pulse, seed=seed, load_a=20.0, sample_rate=60.0 * 64 * 2 ** (seed % 4))
+    )
     assert (fault.fault_type, fault.method) == (phase + "g", "arc_voltage")
     assert fault.cycles < 0.6
     assert fault.distance_km == pytest.approx(km, rel=0.05)

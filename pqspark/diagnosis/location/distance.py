@@ -5,17 +5,12 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from pqspark.diagnosis.location import reasons
 from pqspark.diagnosis.location.loops import loop_weights
-from pqspark.diagnosis.location.stages import BEHIND, UPSTREAM
 from pqspark.diagnosis.location.two_ends import Place, from_both_ends
 from pqspark.signal.arrays import Floats
 from pqspark.tables.archive import Meter
 from pqspark.tables.faults import Fault, FaultStage
-
-NO_LINE_DATA = "The meter has no line data."
-RESISTIVE = "The fault's resistance is too high for one end to place it."
-UNCERTAIN = "The measurement is too uncertain to place it."
-OFF_THE_LINE = "The reactance fits no place on the line."
 
 #: No distance is given whose range reaches further either way than both of these.
 _WIDEST_SHARE_OF_DISTANCE = 0.5
@@ -56,11 +51,12 @@ def _locate(stage: FaultStage, meter: Meter, remote: list[FaultStage]) -> Fault:
         meter_id=stage.meter_id,
         start_time=stage.start_time,
         fault_type=stage.fault_type,
-        upstream=stage.reason in (UPSTREAM, BEHIND),
+        upstream=stage.reason in (reasons.UPSTREAM, reasons.BEHIND),
         current_a=stage.current_a,
         cycles=stage.cycles,
         i2t=stage.i2t,
         reactance_ohm=stage.reactance_ohm,
+        reactance_spread_ohm=stage.reactance_spread_ohm,
         resistance_ohm=stage.resistance_ohm,
         arc_voltage_v=stage.arc_voltage_v,
         method=stage.method,
@@ -80,15 +76,15 @@ def _locate(stage: FaultStage, meter: Meter, remote: list[FaultStage]) -> Fault:
 def _from_one_end(stage: FaultStage, meter: Meter) -> Place | str:
     line, reactance, spread = _line(meter), stage.reactance_ohm, stage.reactance_spread_ohm
     if line is None:
-        return NO_LINE_DATA
+        return reasons.NO_LINE_DATA
     if reactance is None or spread is None or (per_km := float(line @ stage.line_weights)) <= 0:
-        return UNCERTAIN
+        return reasons.UNCERTAIN
     place = Place(reactance / per_km, spread / per_km)
     length = meter.line_km or np.inf
     widest = max(_WIDEST_SHARE_OF_DISTANCE * place.km, _WIDEST_KM, 0.03 * (meter.line_km or 0))
     resistive = (stage.resistance_ohm or 0) > 4 * min(abs(reactance), per_km * length)
     if place.spread_km > min(widest, max(length / 3, _WIDEST_KM)):
-        return RESISTIVE if resistive else UNCERTAIN
+        return reasons.RESISTIVE if resistive else reasons.UNCERTAIN
     if place.km < -place.spread_km or place.km - place.spread_km > length:
-        return OFF_THE_LINE
+        return reasons.OFF_THE_LINE
     return place

@@ -23,10 +23,12 @@ HIGHEST_RADIAL_V = 30e3
 _USUAL_LINE = np.array([0.5, 1.0, 1.3, 3.0])
 
 _LOAD_REACH = 0.75  # On a feeder, the mean share of the way to the fault that the load travels.
+_LOAD_REACH_ERROR = 0.5
 _WINDOW_CYCLES = 1.5
 _OFFSET_DECAYS = (0.35, 1.2, math.inf)  # in cycles; together they follow any decay of the offset
 _SATURATED = 0.06  # The share of a fault current that is neither fundamental nor offset.
 _SATURATED_MISFIT = 0.02
+_VAGUEST_REMNANT = 0.3  # The range, against the reactance, past which such a CT has left nothing.
 _FEWEST_POINTS = 6  # for a fit of three unknowns
 
 #: What a range allows for. Degrees between the measured current and the fault's, which turn
@@ -175,9 +177,17 @@ def arc_voltage_fit(stage: Stage) -> Loop | None:
         _fit(stage, levels[:, inside], slopes[:, inside], reach, doubt)
         for inside in _conducting(fault, reach)
     )
-    if whole and rising and whole.misfit > max(_SATURATED_MISFIT, 3 * rising.misfit):
+    if not (whole and rising and whole.misfit > max(_SATURATED_MISFIT, 3 * rising.misfit)):
+        return whole
+    if rising.spread_ohm < _VAGUEST_REMNANT * rising.reactance_ohm:
         return rising
-    return whole
+    # Too little is left to go by, but it can still say whether the whole is merely ringing.
+    agree = abs(whole.reactance_ohm - rising.reactance_ohm) < rising.spread_ohm
+    return (
+        whole
+        if agree and whole.spread_ohm < 0.5 * whole.reactance_ohm
+        else whole._replace(misfit=1.0)
+    )
 
 
 def _fit(stage: Stage, levels: Floats, slopes: Floats, reach: int, doubt: float) -> Loop | None:
@@ -198,7 +208,7 @@ def _fit(stage: Stage, levels: Floats, slopes: Floats, reach: int, doubt: float)
     weights = np.array(parts) @ quadrature
     scale, misfit, size = _scale(stage, weights), rms(v - solved @ design), float(rms(fault))
     # Smoothing leaves one independent sample in every `reach`.
-    scatter = 2 * misfit * np.linalg.norm(quadrature) * math.sqrt(2 * reach)
+    scatter = float(2 * misfit * np.linalg.norm(quadrature) * math.sqrt(2 * reach))
     impedance = complex(resistance + arc / size, reactance) * scale
     spread = _spread(stage, impedance, scale, size, doubt, scatter)
     share = float(misfit / (rms(v) or 1))
@@ -271,6 +281,6 @@ def _spread(
     angle_deg, gain = _FEEDER_ERRORS if stage.radial else _LINE_ERRORS
     angle = math.hypot(math.radians(angle_deg), doubt)
     if stage.radial:  # Where along the line the load sits is not known.
-        gain = math.hypot(gain, (scale - 1) * (1 / _LOAD_REACH - 1))
+        gain = math.hypot(gain, (scale - 1) * _LOAD_REACH_ERROR / _LOAD_REACH)
     offset = _VOLTAGE_ERROR * stage.waves.nominal_v / current_a
     return math.hypot(gain * impedance.imag, angle * impedance.real, offset, scatter)

@@ -34,11 +34,8 @@ class _End(NamedTuple):
     def of(cls, stage: FaultStage) -> "_End":
         phases = np.array(stage.phasors).view(np.complex128).reshape(2, 2, 3)
         before, during = phases @ TO_SEQUENCES.T
-        positive, negative = (
-            (1, 2)
-            if abs(during[0, 1] + before[0, 1]) >= abs(during[0, 2] + before[0, 2])
-            else (2, 1)
-        )
+        _, one, other = np.abs(before[0]) + np.abs(during[0])
+        positive, negative = (1, 2) if one >= other else (2, 1)  # The phases may turn a, c, b.
         driven = (during - before)[:, positive if stage.fault_type == "abc" else negative]
         return cls(before[:, positive], during[:, positive], driven)
 
