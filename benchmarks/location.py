@@ -11,6 +11,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -23,12 +24,12 @@ from benchmarks.harness import DATA, run_parts
 from pqspark.analysis.window import analyze_window, signals_of
 from pqspark.diagnosis.location import fault_sequences, locate_faults, measure_faults
 from pqspark.diagnosis.sag_type import type_sag
+from pqspark.formats.files import RecordingFile, read_file
+from pqspark.formats.options import ReadOptions
 from pqspark.settings import load_settings
 from pqspark.signal.stretch import assemble
+from pqspark.simulate.reclosing import random_reclosing, told_rightly
 from pqspark.times import HOUR, MINUTE
-from tests.support.files import read_paths
-from tests.support.reclosing import random_reclosing, told_rightly
-from tests.support.running import analyze
 
 #: No method was built on seeds from here on.
 FIRST_SEED = 7_000_000
@@ -106,7 +107,12 @@ def lines() -> None:
         ends = {row.pop("file"): row for row in pair}
         references = {name: float(row.pop("reference_km") or "nan") for name, row in ends.items()}
         recordings = [
-            replace(each, meter_id=name) for name in ends for each in read_paths(folder / name)[0]
+            replace(each, meter_id=name)
+            for name in ends
+            for each in read_file(
+                RecordingFile(str(folder / name)), partial(open, mode="rb"), ReadOptions()
+            )
+            if isinstance(each, pqspark.Recording)
         ]
         meters = [
             pqspark.Meter(
@@ -140,7 +146,11 @@ def sequences() -> None:
     wrong = []
     for seed in range(FIRST_SEED, FIRST_SEED + DRAWS):
         simulated = random_reclosing(seed)
-        rows = analyze(simulated, window="1min", interval="1min")["fault_sequences"]
+        rows = pqspark.analyze_recordings(
+            simulated.recordings(),
+            meters=[simulated.meter],
+            config={"window": "1min", "interval": "1min"},
+        )["fault_sequences"]
         if not told_rightly(simulated, list(rows.itertuples())):
             wrong.append(seed)
     print(f"{DRAWS - len(wrong)} of {DRAWS} right; the others' seeds: {wrong}")

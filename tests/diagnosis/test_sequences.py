@@ -3,10 +3,10 @@
 import pytest
 
 from pqspark.diagnosis.location import fault_sequences, select_stages
+from pqspark.simulate.reclosing import random_reclosing, told_rightly
 from pqspark.tables.archive import Coverage, StatusChange
 from pqspark.tables.faults import FaultStage
 from pqspark.times import micros
-from tests.support.reclosing import random_reclosing, told_rightly
 from tests.support.running import analyze
 
 FULL, PART, FUSED, OFF = [100.0] * 3, [60.0] * 3, [80.0, 100.0, 100.0], [0.1] * 3

@@ -7,6 +7,7 @@ constants, so it is kept as a reactance and four weights, and the constants can 
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ _OFFSET_DECAYS = (0.35, 1.2, math.inf)  # in cycles; together they follow any de
 _SATURATED = 0.06  # The share of a fault current that is neither fundamental nor offset.
 _SATURATED_MISFIT = 0.02
 _VAGUEST_REMNANT = 0.3  # The range, against the reactance, past which such a CT has left nothing.
+_FITTED_CYCLES = 6
 _FEWEST_POINTS = 6  # for a fit of three unknowns
 
 #: What a range allows for. Degrees between the measured current and the fault's, which turn
@@ -57,7 +59,7 @@ class Stage:
     def radial(self) -> bool:
         return self.waves.nominal_v <= HIGHEST_RADIAL_V
 
-    @property
+    @cached_property
     def unloaded(self) -> bool:
         """Whether no load current was seen before it, as when a breaker closes onto a fault."""
         load_a = np.abs(self.waves.phasors(self.waves.currents, self.before)).max()
@@ -107,7 +109,7 @@ def clean_windows(stage: Stage) -> Windows | None:
         if 2.5 * order < waves.period:
             basis += [np.cos(2 * np.pi * order * cycles), np.sin(2 * np.pi * order * cycles)]
     design = np.array(basis)
-    inverse = np.linalg.pinv(design)
+    inverse = _inverse(design)
     count = min(1 + int((last - first - length) / (waves.period / 2)), 24)
     starts = np.linspace(last - length, first, count).astype(np.int64)[::-1]
     places = starts[:, None] + np.arange(length)
@@ -158,7 +160,10 @@ def arc_voltage_fit(stage: Stage) -> Loop | None:
     fit much better than the whole, they alone are used. None if there are too few samples.
     """
     waves, loop, sensing = stage.waves, loop_of(stage.fault_type), _sensing(stage)
-    start, end = stage.start, min(stage.end + 1, stage.start + waves.points(12), len(waves))
+    start, end = (
+        stage.start,
+        min(stage.end + 1, stage.start + waves.points(_FITTED_CYCLES), len(waves)),
+    )
     currents, admittance = waves.currents[:, start:end], _load_admittance(stage)
     added = sensing @ waves.change(waves.currents, stage.before, start, end)
     sag = sensing @ waves.change(waves.voltages, stage.before, start, end)
@@ -173,11 +178,15 @@ def arc_voltage_fit(stage: Stage) -> Loop | None:
     levels = _filtered(rows, np.convolve(kernel, [1 / 6, 4 / 6, 1 / 6]))
     slopes = _filtered(rows, np.convolve(kernel, [0.5, 0, -0.5])) * waves.period / math.tau
     doubt = _LOAD_MODEL_ERROR * float(rms(added - fault) / (rms(fault) or 1))
-    whole, rising = (
+    fits = (
         _fit(stage, levels[:, inside], slopes[:, inside], reach, doubt)
         for inside in _conducting(fault, reach)
     )
-    if not (whole and rising and whole.misfit > max(_SATURATED_MISFIT, 3 * rising.misfit)):
+    whole = next(fits)
+    if whole is None or whole.misfit <= _SATURATED_MISFIT:
+        return whole
+    rising = next(fits)
+    if rising is None or whole.misfit <= 3 * rising.misfit:
         return whole
     if rising.spread_ohm < _VAGUEST_REMNANT * rising.reactance_ohm:
         return rising
@@ -196,11 +205,11 @@ def _fit(stage: Stage, levels: Floats, slopes: Floats, reach: int, doubt: float)
         return None
     v, fault, own, zero, spared = levels
     design = np.array([slopes[1], fault, np.sign(fault)])
-    inverse = np.linalg.pinv(design)
+    inverse = _inverse(design)
     solved = v @ inverse
     if solved[1:].min() < 0:  # Neither R nor U can be negative, so the other takes the whole.
         design[1 + np.argmin(solved[1:])] = 0
-        inverse = np.linalg.pinv(design)
+        inverse = _inverse(design)
         solved = v @ inverse
     reactance, resistance, arc = solved.tolist()
     fault_ohm, quadrature = _fault_ohm(complex(resistance, reactance)), inverse[:, 0]
@@ -215,6 +224,13 @@ def _fit(stage: Stage, levels: Floats, slopes: Floats, reach: int, doubt: float)
     return Loop(
         "arc_voltage", impedance.imag, spread, resistance * scale, weights * scale, arc, share
     )
+
+
+def _inverse(design: Floats) -> Floats:
+    """Takes samples to the least-squares weights of the rows of `design`; 0 for an empty row."""
+    gram = design @ design.T
+    ridge = np.diag(1e-12 * gram.diagonal() + 1e-30)
+    return np.linalg.solve(gram + ridge, design).T
 
 
 def _sensing(stage: Stage) -> Floats:

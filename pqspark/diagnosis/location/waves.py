@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pqspark.signal.arrays import Floats
+from pqspark.signal.arrays import Floats, Integers
 from pqspark.signal.channels import LINE_VOLTAGES, PHASE_CURRENTS, PHASE_VOLTAGES
 from pqspark.signal.signals import Signals
 from pqspark.times import Span
@@ -70,17 +71,17 @@ class Waves:
     def __len__(self) -> int:
         return self.currents.shape[1]
 
-    @property
+    @cached_property
     def to_earth(self) -> bool:
         """Whether the voltages are measured against earth."""
         return any(name in PHASE_VOLTAGES for name in self.signals.voltages)
 
-    @property
+    @cached_property
     def three_phase(self) -> bool:
         """Whether all three voltages are known."""
         return len(self.signals.voltages) >= (3 if self.to_earth else 2)
 
-    @property
+    @cached_property
     def nominal_v(self) -> float:
         """The rms of a healthy row of `voltages`; 0 if there is none."""
         levels = [self.signals.references[name] for name in self.signals.voltages]
@@ -107,8 +108,10 @@ class Waves:
         if cycle is None:
             return np.zeros((len(rows), end - start))
         places = np.mod(np.arange(start - cycle, end - cycle), self.period)
+        whole = places.astype(np.intp)
         known = rows[:, cycle : cycle + math.ceil(self.period) + 1]
-        return np.array([np.interp(places, np.arange(len(row)), row) for row in known])
+        below, above = (known.take(at, axis=1, mode="clip") for at in (whole, whole + 1))
+        return below + (places - whole) * (above - below)
 
     def change(self, rows: Floats, cycle: int | None, start: int, end: int) -> Floats:
         """How `rows` differ from that."""
@@ -118,20 +121,25 @@ class Waves:
         """The rms phasors of the steady cycle at a point. All angles count from point 0."""
         if cycle is None:
             return np.zeros(len(rows), complex)
-        return self.sliding_phasors(rows, np.array([cycle]))[:, 0]
+        return rows[:, cycle : cycle + self.points(1)] @ self._kernel * self.unwind(cycle)
 
-    def sliding_phasors(self, rows: Floats, starts: NDArray[np.int64]) -> Phasors:
+    def sliding_phasors(self, rows: Floats, starts: Integers) -> Phasors:
         """Those of several cycles, by row and start."""
+        windows = rows[:, starts[:, None] + np.arange(self.points(1))]
+        return windows @ self._kernel * self.unwind(starts)
+
+    @cached_property
+    def _kernel(self) -> Phasors:
+        """Least squares, since a cycle is no whole number of points."""
         angles = 2 * np.pi / self.period * np.arange(self.points(1))
         basis = np.array([np.cos(angles), -np.sin(angles), np.ones(len(angles))])
         real, imaginary, _ = np.linalg.solve(basis @ basis.T, basis)
-        windows = rows[:, starts[:, None] + np.arange(len(angles))]
-        return (windows @ real + 1j * (windows @ imaginary)) * self.unwind(starts)
+        return real + 1j * imaginary
 
-    def unwind(self, starts: NDArray[np.int64]) -> Phasors:
+    def unwind(self, starts: Integers | int) -> Phasors:
         """Takes peak phasors whose angles count from `starts` to rms ones from point 0."""
         return np.exp(-2j * np.pi / self.period * starts) / math.sqrt(2)
 
 
 def rms(rows: Floats) -> Floats:
-    return np.sqrt(np.mean(rows**2, axis=-1))
+    return np.sqrt(np.vecdot(rows, rows) / rows.shape[-1])

@@ -1,4 +1,7 @@
-"""Random reclosing sequences, and whether `fault_sequences` tells each as it was."""
+"""Random reclosing sequences, and whether rows of `fault_sequences` tell each as it was."""
+
+from collections.abc import Sequence
+from typing import Any, cast
 
 import numpy as np
 
@@ -7,7 +10,7 @@ from pqspark.simulate.meter import SimulatedMeter
 from pqspark.times import parse_time, to_datetime
 
 
-def random_reclosing(seed, longest_s=60.0):
+def random_reclosing(seed: int, longest_s: float = 60.0) -> SimulatedMeter:
     """One to four shots, with midnight and a window's edge at any moment of them."""
     random = np.random.default_rng(seed)
     uniform, shots = random.uniform, int(random.integers(1, 5))
@@ -40,9 +43,9 @@ def random_reclosing(seed, longest_s=60.0):
     )
 
 
-def told_rightly(simulated, rows):
+def told_rightly(simulated: SimulatedMeter, rows: Sequence[Any]) -> bool:
     """Whether the one row has the shots and the outcome, and the dead times within a cycle."""
-    (truth,) = simulated.disturbances
+    truth = cast(Reclosing, simulated.disturbances[0])
     if [(row.shots, row.outcome) for row in rows] != [(truth.shots, truth.outcome)]:
         return False
     found, cycle_s = rows[0].dead_times_s, 1 / simulated.nominal_frequency
