@@ -8,13 +8,15 @@ from pqspark.signal.signals import Signals
 from pqspark.times import SECOND, Span
 
 _SAG_PU, _INTERRUPTION_PU = 0.9, 0.1
+_LEAST_DROP_PU = 0.02
 _LEAD_CYCLES = 3  # The healthy cycle begins this long before the episode.
 _STEADY = 0.2  # of the drop: the most that the phasors of a stage move in half a cycle
 
 
 def type_sag(signals: Signals, episode: Episode) -> None:
     """Give a sag the type of its deepest steady cycle within its first second."""
-    if episode.cause == "recorder_fault" or (episode.lowest_pu or 0) >= _SAG_PU:
+    lowest_pu = episode.lowest_pu
+    if episode.cause == "recorder_fault" or lowest_pu is None or lowest_pu >= _SAG_PU:
         return
     cycle = round(SECOND / signals.nominal_frequency)
     end = min(episode.end_time, episode.start_time + SECOND) + cycle
@@ -30,12 +32,13 @@ def type_sag(signals: Signals, episode: Episode) -> None:
     phasors = waves.sliding_phasors(rows / (1 if waves.to_earth else 3**0.5), starts)
     phasors /= waves.nominal_v
     levels, changes = np.abs(phasors), phasors - phasors[:, :1]
-    if levels[:, 0].min() < 0.8:
+    if levels[:, 0].min() < _SAG_PU:  # There is no healthy cycle to compare with.
         return
     moves = np.abs(np.diff(phasors)).max(axis=0)
     steady = np.r_[False, moves < _STEADY * np.abs(changes[:, 1:]).max(axis=0)]
     # A cycle's fundamental is a little off the rms by which the sag was found.
     sagged = (levels.min(axis=0) < _SAG_PU + 0.02) & (levels.max(axis=0) > _INTERRUPTION_PU)
+    sagged &= np.abs(changes).max(axis=0) > _LEAST_DROP_PU
     if not np.any(sagged & steady) and np.any(levels.max(axis=0) <= _INTERRUPTION_PU):
         return
     usable = sagged & steady if np.any(sagged & steady) else sagged

@@ -266,8 +266,9 @@ def test_a_sag_has_its_type_on_any_phase_with_a_phase_jump_and_either_rotation(k
         assert types == [kind, kind]
 
 
-def test_an_interruption_or_one_phase_alone_has_no_sag_type():
-    for simulated in feeder(dip(0, 0, 0)), feeder(dip(*TURNS / 2), channels=["va"]):
+def test_an_interruption_one_phase_alone_or_a_sag_under_way_has_no_type():
+    under_way = feeder(MultistageDip(0, [DipStage(1, (0.88, 1, 1))]), snr_db=200)
+    for simulated in feeder(dip(0, 0, 0)), feeder(dip(*TURNS / 2), channels=["va"]), under_way:
         assert examined(simulated.recordings(), simulated.meter).sag_type is None
 
 
