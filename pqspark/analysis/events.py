@@ -18,12 +18,13 @@ _LONG_TYPES = {"sag": "undervoltage", "swell": "overvoltage"}
 
 
 def describe(meter: Meter, occurrence: Occurrence) -> Event:
-    span, episode = occurrence.span, leading_episode(occurrence)
+    span, episode = occurrence.span, occurrence.verdict or leading_episode(occurrence)
     strong = [each for each in occurrence.detections if each.strong]
     kept = SpanSet(each.waveform for each in kept_episodes(occurrence) if each.waveform)
     omitted = span.end - span.start - sum(end - start for start, end in kept.within(span))
+    kind = occurrence.verdict.cause if occurrence.verdict else bool(occurrence.variations)
     event = Event(
-        event_id=content_id(meter.meter_id, span.start, bool(occurrence.variations)),
+        event_id=content_id(meter.meter_id, span.start, kind),
         meter_id=meter.meter_id,
         start_time=span.start,
         end_time=span.end,
@@ -48,7 +49,7 @@ def describe(meter: Meter, occurrence: Occurrence) -> Event:
                 event.measurements[name] = value
     if occurrence.variations:
         _describe_variation(event, occurrence.variations, cast(float, meter.nominal_frequency))
-    steps = {} if event.truncated else _lasting_steps(occurrence)
+    steps = {} if event.truncated or occurrence.verdict else _lasting_steps(occurrence)
     event.step_pu = max(steps.values(), key=abs, default=None)
     event.step_a_pu, event.step_b_pu, event.step_c_pu = map(steps.get, "abc")
     return event
@@ -78,6 +79,8 @@ def leading_episode(occurrence: Occurrence) -> Episode | None:
 
 def kept_episodes(occurrence: Occurrence) -> list[Episode]:
     """The episodes whose waveforms are kept: the leading one, and one for an end beyond it."""
+    if occurrence.verdict:
+        return occurrence.episodes[:1]
     leading = leading_episode(occurrence)
     kept = [] if leading is None else [leading]
     if leading is None or leading.end_time < occurrence.span.end:

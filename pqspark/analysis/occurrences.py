@@ -2,14 +2,18 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
 from pqspark.analysis.episodes import chains
+from pqspark.analysis.oscillations import Oscillating, join_pieces
+from pqspark.analysis.screening import HOLD_EDGE, RECORDER_FAULT
+from pqspark.detectors.oscillation import Oscillation
 from pqspark.detectors.voltage_variation import Variation
 from pqspark.diagnosis.episode import MERGE_GAP, VARIATION_GAP, Episode
+from pqspark.diagnosis.levels import RMS_JUMP
 from pqspark.tables.events import Detection
-from pqspark.times import HOUR, MINUTE, SECOND, Span
+from pqspark.times import HOUR, MINUTE, SECOND, Span, SpanSet
 
 #: A sag or swell that is longer is an undervoltage or overvoltage (IEEE 1159).
 LONGEST_SHORT_VARIATION = MINUTE
@@ -17,6 +21,9 @@ LONGEST_SHORT_VARIATION = MINUTE
 #: What fires this near to a variation is part of it. A median filter can answer an edge half a
 #: second away.
 _VARIATION_REACH = 6 * SECOND // 10
+
+_MILD_PU = 0.05  # A smaller oscillation of the voltage cannot pass for a transient.
+_BRIEF_TYPES = ("transient", "overcurrent", "current_loss")
 
 
 @dataclass(eq=False)
@@ -27,6 +34,7 @@ class Occurrence:
     variations: list[Variation] = field(default_factory=list)
     detections: list[Detection] = field(default_factory=list)
     episodes: list[Episode] = field(default_factory=list)
+    verdict: Episode | None = None  # Of a glitch or an oscillation: it overrules the episodes.
 
     @property
     def long(self) -> bool:
@@ -43,7 +51,106 @@ class Occurrence:
 def merge(
     variations: list[Variation], detections: list[Detection], episodes: list[Episode]
 ) -> list[Occurrence]:
-    """Group a meter's evidence, given in time order. Weak detections only join what exists."""
+    """Group a meter's evidence, given in time order."""
+    glitches = [each for each in episodes if each.cause == RECORDER_FAULT]
+    oscillations = list(
+        join_pieces([each for each in detections if each.detector == Oscillation.name])
+    )
+    # Step detectors fire all through an oscillation, and would chain everything in it together.
+    oscillating = SpanSet(each.reach for each in oscillations)
+    own, others = list[Detection](), list[Detection]()
+    for each in detections:
+        if each.detector != Oscillation.name:
+            swung = each.event_type == "rms_step" and oscillating.holds(each.start_time)
+            (own if swung else others).append(each)
+    sound = [each for each in episodes if each.cause != RECORDER_FAULT]
+    occurrences = _merge_disturbances(variations, others, sound)
+    occurrences = _with_oscillations(occurrences, oscillations, own, sound)
+    return sorted(_with_glitches(occurrences, glitches), key=lambda each: each.span)
+
+
+def _with_oscillations(
+    occurrences: list[Occurrence],
+    oscillations: list[Oscillating],
+    steps: list[Detection],
+    episodes: list[Episode],
+) -> list[Occurrence]:
+    """Each oscillation takes the place of all that it explains."""
+    starts = [each.span.start for each in occurrences]
+    taken: set[Occurrence] = set()
+    wholes = []
+    for oscillation in oscillations:
+        reach = oscillation.reach
+        inside = occurrences[bisect_left(starts, reach.start) : bisect_left(starts, reach.end)]
+        inside = [each for each in inside if each not in taken]
+        parts = [each for each in inside if _is_explained(each, oscillation)]
+        taken.update(parts)
+        apart = {id(one) for each in set(inside) - set(parts) for one in each.episodes}
+        first, last = (bisect_left(steps, time, key=lambda each: each.start_time) for time in reach)
+        detections = steps[first:last] + [one for each in parts for one in each.detections]
+        first, last = (bisect_left(episodes, at, key=lambda each: each.start_time) for at in reach)
+        kept = [each for each in episodes[first:last] if each.waveform and id(each) not in apart]
+        spans = [oscillation.span, *(each.span for each in parts)]
+        wholes.append(
+            Occurrence(
+                Span(min(span.start for span in spans), max(span.end for span in spans)),
+                [one for each in parts for one in each.variations],
+                oscillation.pieces + detections,
+                [replace(each, transitions=[], faults=[]) for each in kept[:1]],
+                oscillation.episode(),
+            )
+        )
+    return [each for each in occurrences if each not in taken] + wholes
+
+
+def _is_explained(occurrence: Occurrence, oscillation: Oscillating) -> bool:
+    """A fault that starts a swing, or strikes during one, is still an event of its own."""
+    start, end = occurrence.span
+    if occurrence.variations and end > oscillation.reach.end + SECOND:
+        return False
+    opening = [each for each in occurrence.episodes if each.start_time < start + MERGE_GAP]
+    jump = max((each.measurements.get(RMS_JUMP, 0.0) for each in opening), default=0.0)
+    if jump > 2 * oscillation.steepest_pu + _MILD_PU:
+        return False
+    brief = end - start < MERGE_GAP and any(each.event_type in _BRIEF_TYPES for each in opening)
+    amid = oscillation.span.widen(-SECOND, -SECOND).holds(start)
+    return not (brief and amid and oscillation.voltage_pu < _MILD_PU)
+
+
+def _with_glitches(occurrences: list[Occurrence], glitches: list[Episode]) -> list[Occurrence]:
+    """Glitches close together are one. A long hold takes the variation that it looks like."""
+    made: list[Occurrence] = []
+    for glitch in glitches:
+        if made and glitch.start_time - made[-1].span.end <= MERGE_GAP:
+            if glitch.start_time // HOUR == made[-1].span.start // HOUR:
+                made[-1].span = Span(made[-1].span.start, max(made[-1].span.end, glitch.end_time))
+                made[-1].episodes.append(glitch)
+                continue
+        made.append(Occurrence(glitch.span, episodes=[glitch], verdict=glitch))
+    edges = {
+        (one.measurements[HOLD_EDGE], one.start_time): each
+        for each in made
+        for one in each.episodes
+        if HOLD_EDGE in one.measurements
+    }
+    sound, merged = [], set()
+    for occurrence in occurrences:
+        start, end = occurrence.span
+        began, ended = edges.get((1, start)), edges.get((-1, end))
+        unseen = not any(each.entered for each in occurrence.variations)
+        hold = began or (ended if unseen else None)
+        if hold and occurrence.variations:
+            hold.span = Span(min(hold.span.start, start), max(hold.span.end, end))
+            merged |= {ended} - {hold}
+        else:
+            sound.append(occurrence)
+    return sound + [each for each in made if each not in merged]
+
+
+def _merge_disturbances(
+    variations: list[Variation], detections: list[Detection], episodes: list[Episode]
+) -> list[Occurrence]:
+    """Weak detections only join what exists."""
     varying = _merge_variations(variations)
     near_variation = _Finder(varying)
     strong = [each for each in detections if each.strong]

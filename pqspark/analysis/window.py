@@ -1,5 +1,6 @@
 """The function that runs on each window: measure, detect, examine."""
 
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -10,13 +11,16 @@ from pqspark.analysis.cooperation import gather_traces
 from pqspark.analysis.corroboration import corroborate
 from pqspark.analysis.episodes import chains, cut_waveforms, find_episodes
 from pqspark.analysis.results import Outline, WindowResult
+from pqspark.analysis.screening import RECORDER_FAULT, glitch_episodes, sound_parts
 from pqspark.detectors.abnormality.kld import BUDGETED
 from pqspark.detectors.base import LONGEST_DETECTION, CostlyDetector, Detector
+from pqspark.detectors.oscillation import Oscillation
 from pqspark.detectors.steps.sensitivity import note_smallest_steps
 from pqspark.detectors.voltage_variation import VoltageVariation
 from pqspark.diagnosis.cause import explain, unfit_causes
 from pqspark.diagnosis.episode import EXAMINED_MARGIN, LONGEST_EPISODE, MERGE_GAP, Evidence
 from pqspark.diagnosis.event_type import classify
+from pqspark.diagnosis.glitches import REACH_S, Glitch, find_glitches
 from pqspark.diagnosis.levels import measure_levels
 from pqspark.diagnosis.location import measure_faults
 from pqspark.diagnosis.sag_type import type_sag
@@ -38,7 +42,7 @@ STORM_TIME = 10 * SECOND
 
 def overlap_for(settings: Settings) -> tuple[int, int]:
     """How much data a window needs before and after its core."""
-    detectors = settings.enabled_detectors
+    detectors = [each for each in settings.enabled_detectors if not isinstance(each, Oscillation)]
     tiers = [
         [each.context for each in detectors if isinstance(each, CostlyDetector) == costly]
         for costly in (False, True)  # Costly detectors look round what the others found.
@@ -48,7 +52,11 @@ def overlap_for(settings: Settings) -> tuple[int, int]:
     episode = LONGEST_EPISODE + LONGEST_DETECTION + 2 * MERGE_GAP + EXAMINED_MARGIN
     before = max(micros(before_s) + episode, micros(statistics.CONTEXT.before_s))
     after = max(micros(after_s) + episode, micros(statistics.CONTEXT.after_s))
-    return before + micros(TRACKING_REACH_S), after + micros(TRACKING_REACH_S)
+    swing = Oscillation().context  # It raises no episode, so it need not see round one.
+    before, after = max(before, micros(swing.before_s)), max(after, micros(swing.after_s))
+    # The cycles are tracked twice: to find glitches, and again between them.
+    screening = micros(REACH_S + 2 * TRACKING_REACH_S)
+    return before + screening, after + screening
 
 
 def analyze_window(
@@ -60,10 +68,8 @@ def analyze_window(
     """
     result = WindowResult(core, Outline(asked=core))
     analysed: dict[Span, list[Signals]] = {}
-    for stretch in stretches:
-        if not stretch.span.overlaps(core):
-            continue
-        signals = signals_of(stretch, meter)
+    for signals, losses in _screened(stretches, meter, result):
+        stretch = signals.stretch
         if len(stretch) < FEWEST_CYCLES * signals.samples_per_cycle:
             notes = [f"not analysed: shorter than {FEWEST_CYCLES} cycles"]
         else:
@@ -73,6 +79,8 @@ def analyze_window(
             for interval in stretch.span.clip(core).snap(length).cut(length):
                 analysed.setdefault(interval, []).append(signals)
         result.outline.coverage += _coverage(signals, core, notes)
+        if stretch.span.end <= core.end:
+            result.outline.coverage[-1].notes += losses
     for interval, inside in analysed.items():
         rows = list(statistics.measure_interval(inside, interval))
         note_smallest_steps(rows, inside, interval, settings.enabled_detectors)
@@ -87,6 +95,33 @@ def signals_of(stretch: Stretch, meter: Meter) -> Signals:
     references |= meter.reference_voltages
     live = {channel: level for channel, level in references.items() if level > 0}
     return Signals(stretch, cast(float, meter.nominal_frequency), live)
+
+
+def _screened(
+    stretches: Iterable[Stretch], meter: Meter, result: WindowResult
+) -> Iterator[tuple[Signals, list[str]]]:
+    """The sound parts that reach into the core; the glitches between them become episodes."""
+    for stretch in stretches:
+        if not stretch.span.overlaps(result.core):
+            continue
+        whole = signals_of(stretch, meter)
+        judged = len(stretch) >= FEWEST_CYCLES * whole.samples_per_cycle
+        glitches = find_glitches(whole) if judged else []
+        for signals, losses in sound_parts(whole, glitches):
+            if signals.stretch.span.overlaps(result.core):
+                yield signals, losses
+        _record_glitches(whole, glitches, result)
+
+
+def _record_glitches(signals: Signals, glitches: list[Glitch], result: WindowResult) -> None:
+    """They have a storm of their own, so that they use up no real event's examination."""
+    counts: Counter[int] = Counter()
+    for episode in glitch_episodes(signals, glitches):
+        if result.core.holds(episode.start_time):
+            counts[episode.start_time // MINUTE] += 1
+            if counts[episode.start_time // MINUTE] <= STORM_EPISODES:
+                result.waveforms += cut_waveforms(signals, episode)
+            result.details.episodes.append(episode)
 
 
 def _search(signals: Signals, settings: Settings, result: WindowResult) -> list[str]:
@@ -107,8 +142,10 @@ def _search(signals: Signals, settings: Settings, result: WindowResult) -> list[
     exhaustive = settings.exhaustive or all(isinstance(each, CostlyDetector) for each in enabled)
     detections = _detect(signals, fit, variations, exhaustive)
     result.details.detections += [each for each in detections if core.holds(each.start_time)]
-    # A budget's candidates are no evidence: most of them will be dropped in the stitch.
-    firings = [each for each in detections if each.label != BUDGETED]
+    # A budget's candidates and an oscillation's pieces are no evidence: the stitch drops most.
+    firings = [
+        each for each in detections if each.label != BUDGETED and each.detector != Oscillation.name
+    ]
     _examine(signals, firings, variations, settings, result)
     reasons |= {"segmentation": settings.segmentation.unfit(signals), **unfit_causes(signals)}
     return [f"{name} stood aside: {reason}" for name, reason in reasons.items() if reason]
@@ -141,21 +178,22 @@ def _examine(
     settings: Settings,
     result: WindowResult,
 ) -> None:
-    varying = SpanSet(variations)
+    varying, starts = SpanSet(variations), [each.start_time for each in detections]
     episodes = find_episodes([each.span for each in detections if each.strong], variations)
     # Earlier stretches in the same minute count toward a storm too.
     counts: Counter[int] = Counter()
     lengths: Counter[int] = Counter()
     for episode in result.details.episodes:
+        if episode.cause == RECORDER_FAULT:
+            continue
         counts[episode.start_time // MINUTE] += 1
         lengths[episode.start_time // MINUTE] += episode.end_time - episode.start_time
     for episode in episodes:
         if not result.core.holds(episode.start_time):
             continue
         near = episode.span.widen(MERGE_GAP, 1)
-        evidence = Evidence(
-            [each for each in detections if near.holds(each.start_time)], bool(varying.within(near))
-        )
+        first, last = (bisect_left(starts, time) for time in near)
+        evidence = Evidence(detections[first:last], bool(varying.within(near)))
         minute = episode.start_time // MINUTE
         calm = counts[minute] < STORM_EPISODES and lengths[minute] < STORM_TIME
         measure_levels(signals, episode, evidence)

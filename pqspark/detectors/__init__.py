@@ -2,6 +2,7 @@
 
 from pqspark.detectors import abnormality, sequential, steps
 from pqspark.detectors.base import Detector
+from pqspark.detectors.oscillation import Oscillation
 from pqspark.detectors.voltage_variation import VoltageVariation
 
 _ALL: list[type[Detector]] = [
@@ -9,6 +10,7 @@ _ALL: list[type[Detector]] = [
     *steps.FAMILY,
     *abnormality.FAMILY,
     *sequential.FAMILY,
+    Oscillation,
 ]
 
 DETECTORS = {detector.name: detector for detector in _ALL}

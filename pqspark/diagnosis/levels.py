@@ -11,6 +11,11 @@ from pqspark.times import SECOND
 
 _SETTLING_HALF_CYCLES = 2  # An rms value this near to a change still holds some of it.
 _LEVEL_SPAN = SECOND // 2
+_ONSET_HALF_CYCLES = 12
+_LEAST_JUMP_PU = 0.03
+
+#: The measurement of how far the rms voltage moved within one cycle, as an episode began.
+RMS_JUMP = "rms_jump_pu"
 
 
 def measure_levels(signals: Signals, episode: Episode, evidence: Evidence) -> None:
@@ -27,16 +32,20 @@ def measure_levels(signals: Signals, episode: Episode, evidence: Evidence) -> No
     # Just before the start, since nothing else fired for MERGE_GAP and a ramp would mislead.
     before = slice(grid.between(episode.start_time - MERGE_GAP, 0).start, first)
     after = slice(last, grid.between(0, episode.end_time + _LEVEL_SPAN).stop)
-    extremes = []
+    extremes, jump = [], 0.0
     for channel in signals.voltages:
         rms, reference = signals.rms(channel), signals.references[channel]
         extremes += [rms[first:last].min() / reference, rms[first:last].max() / reference]
+        onset = rms[first : first + _ONSET_HALF_CYCLES]
+        jump = max(jump, float(np.abs(onset[2:] - onset[:-2]).max(initial=0)) / reference)
         if len(rms[before]):
             episode.before_pu[channel] = float(np.median(rms[before]) / reference)
         if len(rms[after]) and episode.complete:
             episode.after_pu[channel] = float(np.median(rms[after]) / reference)
     if extremes:
         episode.lowest_pu, episode.highest_pu = float(min(extremes)), float(max(extremes))
+    if jump > _LEAST_JUMP_PU:
+        episode.measurements[RMS_JUMP] = jump
     episode.measurements |= rvc_measurements(signals, evidence.detections)
     if episode.complete:
         episode.measurements |= _power_steps(signals, before, after)

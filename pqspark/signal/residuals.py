@@ -58,8 +58,9 @@ def delayed(samples: Floats, lag: float, period: float) -> Floats:
 
 @vectorised
 def residual_profile(samples: Samples, bounds: Integers, periods: Floats) -> Floats:
-    """Rows of the count, sum and largest of (x[k] - x(k - period))² between each two bounds."""
-    profile = np.zeros((3, len(periods)))
+    """Of x[k] - x(k - period) between each two bounds: rows of the count, the sum of squares,
+    the largest square, and the sum."""
+    profile = np.zeros((4, len(periods)))
     step = np.uint64(1)  # Unsigned indices need no test for wrapping, so the loop vectorises.
     for column, period in enumerate(periods):
         whole = int(period)
@@ -69,7 +70,7 @@ def residual_profile(samples: Samples, bounds: Integers, periods: Floats) -> Flo
         weights = _weights(period - whole, period)
         one, two = np.float32(weights[0]), np.float32(weights[1])
         three, four = np.float32(weights[2]), np.float32(weights[3])
-        total, largest = np.float32(0), np.int32(0)
+        total, signed, largest = np.float32(0), np.float32(0), np.int32(0)
         for offset in range(last - first):
             now = np.uint64(first + offset)
             then = now - np.uint64(whole)
@@ -81,9 +82,11 @@ def residual_profile(samples: Samples, bounds: Integers, periods: Floats) -> Flo
             )
             square = np.float32(residual * residual)
             total += square
+            signed += residual
             largest = max(largest, square.view(np.int32))  # Positive floats sort as their bits.
         profile[0, column], profile[1, column] = last - first, total
         profile[2, column] = np.int32(largest).view(np.float32)
+        profile[3, column] = signed
     return profile
 
 

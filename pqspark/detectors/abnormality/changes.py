@@ -103,9 +103,15 @@ def usual_mean(signals: Signals, values: Floats) -> Floats:
 
 
 @shared
+def profile(signals: Signals, channel: str) -> Floats:
+    """The rows of `residual_profile`, for each half cycle of the grid."""
+    bounds = half_cycle_bounds(signals)
+    return residual_profile(samples_of(signals, channel), bounds, signals.grid.periods)
+
+
+@shared
 def unrest(signals: Signals, channel: str) -> Unrest:
-    samples, periods = samples_of(signals, channel), signals.grid.periods
-    counts, energies, squares = residual_profile(samples, half_cycle_bounds(signals), periods)
+    counts, energies, squares, _ = profile(signals, channel)
     powers = energies / np.maximum(counts, 1)
     cycle_counts, cycle_energies = counts.copy(), energies.copy()
     cycle_counts[1:] += counts[:-1]
@@ -116,6 +122,7 @@ def unrest(signals: Signals, channel: str) -> Unrest:
     logarithms = np.log(np.maximum(squares, 1e-60))
     if is_record(signals):
         whole = counts >= 0.8 * counts.max()
+        samples = samples_of(signals, channel)
         variance = np.full(len(counts), _record_variance(samples, powers[whole], counts.max()))
         habits = _record_habits(signals, maxima, powers, variance[0])
         ordinary = np.exp(np.median(logarithms[whole]))
