@@ -94,7 +94,8 @@ def _with_oscillations(
         wholes.append(
             Occurrence(
                 Span(min(span.start for span in spans), max(span.end for span in spans)),
-                [one for each in parts for one in each.variations],
+                # A pole slip passes through zero, but no supply is lost.
+                [one for each in parts for one in each.variations if one.kind != "interruption"],
                 oscillation.pieces + detections,
                 [replace(each, transitions=[], faults=[]) for each in kept[:1]],
                 oscillation.episode(),

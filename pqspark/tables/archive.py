@@ -24,7 +24,9 @@ class Frame:
     encoding: Annotated[str, "int16 or float32, little-endian, NaN for missing; or predicted."]
     checksum: Annotated[int, "CRC-32 of the time, rate and values."]
     samples: Annotated[bytes, "One channel after another."]
-    remainders: Annotated[bytes | None, "What float32 rounds off counts of over 24 bits."] = None
+    remainders: Annotated[
+        bytes | None, "What float32 rounds off wide counts; see docs/storage.md."
+    ] = None
 
 
 @dataclass(kw_only=True)

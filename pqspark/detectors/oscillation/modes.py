@@ -74,7 +74,9 @@ def _is_restless(
     """A first sieve, on the middle of each block: all that quiet data costs."""
     middles = firsts[:, None] + np.arange(length // 4, length - length // 4)
     level = signals.references.get(channel) or signals.rms(channel)[firsts + length // 2]
-    return np.asarray(_means(signals, channel, middles).std(axis=1) > _LEAST_GAIN * least_pu * level)
+    return np.asarray(
+        _means(signals, channel, middles).std(axis=1) > _LEAST_GAIN * least_pu * level
+    )
 
 
 def _size_pu(signals: Signals, channel: str, own: slice, frequency_hz: float) -> float:

@@ -103,7 +103,10 @@ def _smooth_legs(
 def _is_balanced(rows: list[Floats], first: int, last: int, move: float) -> bool:
     half = (last - first) // 12
     return all(
-        (row[last - half : last + half + 1].mean() - row[max(first - half, 0) : first + half + 1].mean())
+        (
+            row[last - half : last + half + 1].mean()
+            - row[max(first - half, 0) : first + half + 1].mean()
+        )
         / move
         > _LEAST_PHASE_SHARE
         for row in rows

@@ -19,7 +19,7 @@ PAST_HALF_CYCLES = 16
 #: A smaller deviation is none. Of the peak, for a voltage and for a current.
 LEAST_DEVIATION = {"v": 0.005, "i": 0.02}
 
-_SEARCHED_CYCLES = 2.5
+_SEARCHED_CYCLES = 3
 _DRIFT = {"v": 0.03, "i": 0.25}  # Of the peak: what may have changed while nothing was recorded.
 _LIVE_PU = 0.14  # A peak of 0.1 pu.
 _NOISELESS = 1e-4  # Of the peak. No recorder is so clean; computed waveforms are.
@@ -54,7 +54,7 @@ class Surroundings:
 
     @cached_property
     def end(self) -> int:
-        return min(self.start + math.ceil(_SEARCHED_CYCLES * self.period), self.length)
+        return min(self.start + _SEARCHED_CYCLES * self.cycle, self.length)
 
     @property
     def length(self) -> int:
