@@ -1,5 +1,6 @@
 """Distances, from measured stages and the line data of `meters`."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
@@ -68,7 +69,7 @@ def _locate(stage: FaultStage, meter: Meter, remote: list[FaultStage]) -> Fault:
         fault.reason = place
         return fault
     fault.distance_low_km, fault.distance_km, fault.distance_high_km = (
-        float(np.clip(place.km + side * place.spread_km, 0, meter.line_km)) for side in (-1, 0, 1)
+        min(max(place.km + side * place.spread_km, 0.0), meter.line_km or math.inf) for side in (-1, 0, 1)
     )
     return fault
 
@@ -80,7 +81,7 @@ def _from_one_end(stage: FaultStage, meter: Meter) -> Place | str:
     if reactance is None or spread is None or (per_km := float(line @ stage.line_weights)) <= 0:
         return reasons.UNCERTAIN
     place = Place(reactance / per_km, spread / per_km)
-    length = meter.line_km or np.inf
+    length = meter.line_km or math.inf
     widest = max(_WIDEST_SHARE_OF_DISTANCE * place.km, _WIDEST_KM, 0.03 * (meter.line_km or 0))
     resistive = (stage.resistance_ohm or 0) > 4 * min(abs(reactance), per_km * length)
     if place.spread_km > min(widest, max(length / 3, _WIDEST_KM)):

@@ -9,6 +9,9 @@ from pqspark.signal.arrays import Floats
 
 PAIRS = ("ab", "bc", "ca")
 
+#: The three phases, the three pairs, and the residual.
+_COMBINATIONS = np.vstack([np.eye(3), np.eye(3) - np.eye(3)[[1, 2, 0]], np.ones(3)])
+
 _EARTH_SHARE = 0.15  # of the largest phase's change; unequal CTs leave less in the residual
 _SHORTEST_STAGE = 3  # windows of a cycle, half a cycle apart; poles that open in turn give fewer
 
@@ -19,30 +22,29 @@ def fault_type(change: Floats) -> str:
     From one phase to earth, the other two do not change against each other. Between two
     phases, their difference changes twice as much as the others. With three, all are alike.
     """
-    phases, pairs = rms(change), rms(change - change[[1, 2, 0]])
-    residual = float(rms(change.sum(axis=0)))
-    earthed, evenness = residual > _EARTH_SHARE * phases.max(), pairs.min() / (pairs.max() or 1)
+    return _type_of(rms(_COMBINATIONS @ change).tolist())
+
+
+def _type_of(sizes: list[float]) -> str:
+    phases, pairs, residual = sizes[:3], sizes[3:6], sizes[6]
+    earthed, evenness = residual > _EARTH_SHARE * max(phases), min(pairs) / (max(pairs) or 1)
     if earthed and evenness < 0.35:
-        return "cab"[int(np.argmin(pairs))] + "g"
-    if phases.min() > 0.6 * phases.max() and evenness > 0.6 and residual < phases.max():
+        return "cab"[pairs.index(min(pairs))] + "g"
+    if min(phases) > 0.6 * max(phases) and evenness > 0.6 and residual < max(phases):
         return "abc"
     if earthed:
-        return PAIRS[(int(np.argmin(phases)) + 1) % 3] + "g"
-    return PAIRS[int(np.argmax(pairs))]
+        return PAIRS[(phases.index(min(phases)) + 1) % 3] + "g"
+    return PAIRS[pairs.index(max(pairs))]
 
 
 def split_stages(change: Floats, period: float) -> list[tuple[int, int, str]]:
     """The first point, end and type of each stage of one shot."""
     cycle, count = round(period), change.shape[1]
-    starts = np.rint(np.arange(0, count - cycle + 1, period / 2)).astype(int).tolist()
-    windows = [change[:, start : start + cycle] for start in starts]
-    sizes = [float(np.abs(window).max()) for window in windows]
-    least = 0.05 * max(sizes, default=0)
-    typed = [
-        (start, fault_type(window))
-        for start, window, size in zip(starts, windows, sizes, strict=True)
-        if size > least
-    ]
+    starts = np.rint(np.arange(0, count - cycle + 1, period / 2)).astype(int)
+    starts = starts[starts <= count - cycle]
+    sizes = rms((_COMBINATIONS @ change)[:, starts[:, None] + np.arange(cycle)])
+    flowing = sizes[:3].max(axis=0) > 0.05 * sizes[:3].max(initial=0)
+    typed = zip(starts[flowing].tolist(), map(_type_of, sizes.T[flowing].tolist()), strict=True)
     stages: list[tuple[int, str]] = []
     for kind, group in groupby(typed, key=lambda each: each[1]):
         own = [start for start, _ in group]
