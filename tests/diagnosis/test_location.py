@@ -159,6 +159,20 @@ def test_a_ct_that_is_dead_reversed_or_on_another_phase_gives_no_distance(curren
     assert [each.distance_km for each in faults] == [None]
 
 
+def test_one_pole_that_recloses_onto_its_fault_is_placed_with_the_vt_on_the_line():
+    def open_pole(waves):
+        waves[[0, 3], :640] = waves[[0, 3], 960:] = 0
+        return waves
+
+    (fault,) = located(record(["ag"], change=open_pole))
+    assert (fault.fault_type, holds(fault, 20)) == ("ag", True)
+
+
+def test_a_record_that_begins_within_its_fault_is_placed():
+    (fault,) = located(record(["bg"]).part(700, 2000), start_s=0, end_s=0.1)
+    assert (fault.fault_type, holds(fault, 20)) == ("bg", True)
+
+
 def test_a_fault_beyond_the_line_or_called_upstream_gets_no_distance():
     (beyond,) = located(record(["bc"], km=45), replace(NEAR, line_km=30))
     (called,) = located(record(["bc"]), measurements={"upstream": 1.0})
@@ -227,6 +241,12 @@ def dip(*phasors):
 def test_a_sag_from_elsewhere_gets_no_distance_even_if_nothing_called_it_upstream():
     (fault,) = on_feeder(feeder(dip(0.5, *TURNS[1:])))
     assert (fault.fault_type, fault.upstream, fault.distance_km) == ("ag", True, None)
+
+
+def test_the_load_is_no_fault_in_a_record_that_begins_within_a_sag():
+    simulated = feeder(MultistageDip(0, [DipStage(1, (0.6, 0.6, 0.6))]))
+    stages = examined(simulated.recordings(), simulated.meter, start_s=0).faults
+    assert not any(each.kind == "fault" for each in stages)
 
 
 def test_an_earth_fault_on_an_isolated_neutral_gets_no_distance():

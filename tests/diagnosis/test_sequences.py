@@ -53,6 +53,7 @@ def told(*stages, records=((-1, 500),), status=()):
         ([shot(0, FULL, OFF), closing(300, OFF, FULL)], [(1, "lockout")]),
         ([shot(0, FULL, PART), closing(9, PART, [66.0] * 3)], [(1, "lockout")]),
         ([shot(0, FULL, OFF), shot(2, OFF, FUSED)], [(2, "fuse")]),
+        ([shot(0, FULL, OFF), shot(0.5, OFF, OFF, current_a=40)], [(1, "lockout")]),
         ([shot(0, FULL, OFF), shot(2, OFF, FULL)], [(2, "reclosed")]),
         ([shot(0, FULL, OFF), shot(2, OFF, OFF, "closing")], [(2, "lockout")]),
         ([shot(0, FULL, OFF), closing(2, OFF, FULL), shot(4, FULL, OFF)], [(2, "lockout")]),

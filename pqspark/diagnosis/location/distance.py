@@ -69,7 +69,8 @@ def _locate(stage: FaultStage, meter: Meter, remote: list[FaultStage]) -> Fault:
         fault.reason = place
         return fault
     fault.distance_low_km, fault.distance_km, fault.distance_high_km = (
-        min(max(place.km + side * place.spread_km, 0.0), meter.line_km or math.inf) for side in (-1, 0, 1)
+        min(max(place.km + side * place.spread_km, 0.0), meter.line_km or math.inf)
+        for side in (-1, 0, 1)
     )
     return fault
 

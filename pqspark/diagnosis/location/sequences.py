@@ -139,6 +139,12 @@ def _extend(sequence: _Sequence, stage: FaultStage, incipient: set[str]) -> bool
             last, end_time=stage.end_time, cleared=stage.cleared, current_a=current_a
         )
         return True
+    if (
+        stage.kind == "fault"
+        and sequence.open
+        and (stage.current_a or 0) < max(sequence.load_a, default=0)
+    ):
+        return pause <= LONGEST_DEAD_TIME  # The dead line rings with its reactors: no shot.
     if sequence.closing:
         again = stage.kind == "fault" and (
             stage.start_time - sequence.closing.start_time <= _RESET_TIME

@@ -46,6 +46,10 @@ def measure_shot(waves: Waves, burst: Burst) -> Iterator[FaultStage]:
             row.reason = reasons.NO_CHANNELS
         else:
             _measure_loop(stage, row)
+        if row.reason == reasons.SATURATED:  # Such currents seem to change type as they go on.
+            rest = timed_row(waves, burst, stage.start, burst.end)
+            yield replace(rest, fault_type=row.fault_type, reason=row.reason)
+            return
         yield row
 
 
@@ -94,9 +98,11 @@ def _flows_forward(waves: Waves, burst: Burst) -> bool:
     part = (burst.before, burst.start, min(burst.end, burst.start + waves.points(2)))
     power = waves.change(waves.voltages, *part) * waves.change(waves.currents, *part)
     energy = float(np.cumsum(power.sum(axis=0)).sum())
-    if np.abs(waves.phasors(waves.voltages, burst.before)).max() > 0.5 * waves.nominal_v:
+    live = np.abs(waves.phasors(waves.voltages, burst.before))
+    fed = np.argmax(rms(waves.change(waves.currents, *part)))
+    if (live[fed] or live.max()) > 0.5 * waves.nominal_v:
         return energy < 0
-    # With no live cycle before it, its loop must be seen to draw watts and vars.
+    # If its phase was dead before it, its loop must be seen to draw watts and vars.
     loop = loop_of(fault_type(waves.change(waves.currents, *part)))
     at = min(burst.start + waves.points(0.25), len(waves) - waves.points(1))
     v, i = (loop @ waves.phasors(rows, at) for rows in (waves.voltages, waves.currents))

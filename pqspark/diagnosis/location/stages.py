@@ -109,7 +109,8 @@ def _load_cycle(waves: Waves, start: int) -> int | None:
         loaded = levels[0] > 0.3 * np.abs(waves.currents).max()
         last = rms(waves.currents[:, -cycle:]).max()
         fell = 3 * last < levels[0] < 30 * last  # to a load, and not to nothing
-        if loaded and (waves.sagged(0) or fell):
+        lopsided = levels[0] > 2.5 * rms(waves.currents[:, :cycle]).min()
+        if loaded and (fell or (lopsided and waves.sagged(0))):
             return None
     return int(np.argmin(levels)) * cycle
 
