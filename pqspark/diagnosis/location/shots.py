@@ -100,7 +100,7 @@ def _flows_forward(waves: Waves, burst: Burst) -> bool:
     energy = float(np.cumsum(power.sum(axis=0)).sum())
     live = np.abs(waves.phasors(waves.voltages, burst.before))
     fed = np.argmax(rms(waves.change(waves.currents, *part)))
-    if (live[fed] or live.max()) > 0.5 * waves.nominal_v:
+    if (live[fed] if waves.measured[fed] else live.max()) > 0.5 * waves.nominal_v:
         return energy < 0
     # If its phase was dead before it, its loop must be seen to draw watts and vars.
     loop = loop_of(fault_type(waves.change(waves.currents, *part)))

@@ -87,10 +87,15 @@ class Waves:
         levels = [self.signals.references[name] for name in self.signals.voltages]
         return max(levels, default=0.0) / (1 if self.to_earth else math.sqrt(3))
 
+    @cached_property
+    def measured(self) -> list[bool]:
+        """Which rows of `voltages` the meter has."""
+        return [self.three_phase or name in self.signals.voltages for name in PHASE_VOLTAGES]
+
     def sagged(self, cycle: int) -> bool:
         """Whether a measured voltage is low in the cycle at a point."""
         levels = rms(self.voltages[:, cycle : cycle + self.points(1)])
-        return bool(np.any((levels > 0) & (levels < 0.85 * self.nominal_v)))
+        return bool(np.any(levels[self.measured] < 0.85 * self.nominal_v))
 
     def points(self, cycles: float) -> int:
         return round(cycles * self.period)
