@@ -103,6 +103,7 @@ def _put_unary(words: Words, at: Any, codes: Words, size: int, k: int) -> int:
 @compiled
 def get_residuals(words: Words, at: int, end: int, residuals: Counts) -> int:
     """Fill `residuals` from the bits before `end`."""
+    ones_at, lows = np.full(BLOCK + 1, -1, np.int32), np.empty(BLOCK, np.int32)
     for first in range(0, len(residuals), BLOCK):
         size = min(BLOCK, len(residuals) - first)
         if at < 0 or at + _PARAMETER_BITS > end:
@@ -112,19 +113,26 @@ def get_residuals(words: Words, at: int, end: int, residuals: Counts) -> int:
             residuals[first : first + size], at = 0, low
             continue
         at = low + size * k
-        ahead, ones = at - 64, uint64(0)  # the 64 bits from `ahead`, less the ones already met
-        lows, left, mask = uint64(0), 0, uint64((1 << k) - 1)
+        ahead, ones = -64, uint64(0)  # the 64 bits from `at + ahead`, less the ones already met
         for index in range(size):
             while ones == 0:
                 ahead += 64
-                if ahead >= end:
+                if at + ahead >= end:
                     return DAMAGED
-                ones = _peek(words, ahead)
-            if left < k:
-                lows, left = _peek(words, low + index * k), 64
-            stop = ahead + np.int64(trailing_zeros(ones))
-            code = (stop - at) << k | np.int64(lows & mask)
-            residuals[uint64(first + index)] = (code >> 1) ^ -(code & 1)
+                ones = _peek(words, at + ahead)
+            ones_at[index + 1] = ahead + np.int64(trailing_zeros(ones))
             ones &= ones - uint64(1)
-            at, lows, left = stop + 1, lows >> uint64(k), left - k
+        at += ones_at[size] + 1
+        mask = uint64((1 << k) - 1)
+        if k <= 8:  # The usual case: a word holds eight.
+            for group in range(0, BLOCK, 8):
+                eight = _peek(words, low + group * k)
+                for index in range(8):
+                    lows[group + index] = (eight >> uint64(index * k)) & mask
+        else:
+            for index in range(size):
+                lows[index] = _peek(words, low + index * k) & mask
+        for index in range(size):
+            code = np.uint32((ones_at[index + 1] - ones_at[index] - 1) << k | lows[index])
+            residuals[uint64(first) + uint64(index)] = (code >> 1) ^ -(code & 1)
     return at if at <= end else DAMAGED

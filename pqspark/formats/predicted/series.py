@@ -217,24 +217,25 @@ def _subtract_predictions(
 @compiled
 def _add_predictions(levels: Counts, lag: int, shift: int, weights: Integers) -> None:
     """Turn the residuals after the lead into levels, in place."""
-    w1, w2, w3, w4 = weights[:4]
+    # Raised so that the sum's top half is the level, one shift both divides it and wraps it.
+    up, half = 32 - shift, (1 << shift) >> 1
+    w1, w2, w3, w4 = weights[:4] << up
     c1, c2, c3, c4 = weights[4:].astype(np.int32)
-    x4, x3, x2, x1 = levels[lag - 2 : lag + 2].astype(np.int64)
-    earlier, half = np.empty(lag - 1, np.int64), (1 << shift) >> 1
+    x4, x3, x2, last = levels[lag - 2 : lag + 2].astype(np.int64)
+    # What older samples add to the next three sums, so that only one product waits for the last.
+    soon, later, latest = w2 * x2 + w3 * x3 + w4 * x4, w3 * x2 + w4 * x3, w4 * x2
+    known = np.empty(lag - 1, np.int64)
     # The share of the cycle before is known for nearly a cycle ahead, so it can be vectorised.
     for first in range(lag + 2, len(levels), lag - 1):
-        size, old = min(lag - 1, len(levels) - first), uint64(first - lag - 2)
+        size, old, new = (
+            min(lag - 1, len(levels) - first),
+            levels[first - lag - 2 :],
+            levels[first:],
+        )
+        old1, old2, old3 = old[1:], old[2:], old[3:]
         for i in range(size):
-            j = old + uint64(i)
-            earlier[i] = (
-                half
-                + c1 * levels[j + uint64(3)]
-                + c2 * levels[j + uint64(2)]
-                + c3 * levels[j + uint64(1)]
-                + c4 * levels[j]
-            )
+            earlier = c1 * old3[i] + c2 * old2[i] + c3 * old1[i] + c4 * old[i]
+            known[i] = ((half + earlier) << up) + (np.int64(new[i]) << 32)
         for i in range(size):
-            j = uint64(first + i)
-            prediction = (earlier[i] + w4 * x4 + w3 * x3 + w2 * x2 + w1 * x1) >> shift
-            x4, x3, x2, x1 = x3, x2, x1, np.int64(np.int32(levels[j] + prediction))
-            levels[j] = x1
+            new[i] = level = (known[i] + soon + w1 * last) >> 32
+            soon, later, latest, last = later + w2 * last, latest + w3 * last, w4 * last, level
