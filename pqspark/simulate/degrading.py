@@ -56,7 +56,7 @@ def demo_fleet() -> list[SimulatedMeter]:
                 fault, further = _fault_at(meter, phases, duration_s, km), int(name[1]) - 1
                 level_pu = abs(fault.line_pu / (fault.line_pu + fault.source_pu)) + 0.1 * further
                 beside = Fault(TRIGGER_S, duration_s, phases, level_pu, 0.0)
-                own = Reclosing(fault, [0.6], "reclosed")
+                own = Reclosing(fault, [1.0], "reclosed")
                 records.append(feeder.record(day, beside if further else own))
         if meter_id == "ridge-2":  # A recloser tries twice to save a fuse, far out on a lateral.
             shots = Reclosing(_fault_at(meter, "c", 0.1, 9.6), [0.5, 2.0], "fuse")

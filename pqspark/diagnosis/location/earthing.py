@@ -20,7 +20,8 @@ def unearthed_phase(waves: Waves, burst: Burst) -> str | None:
     if not (waves.to_earth and waves.three_phase):
         return None
     end = min(max(burst.end, burst.start + waves.points(1)), burst.start + waves.points(4))
-    part = (burst.before, burst.start, min(end, len(waves)))
+    before = None if waves.sagged(burst.before or 0) else burst.before  # as after an open pole
+    part = (before, burst.start, min(end, len(waves)))
     neutral = waves.change(waves.voltages, *part).mean(axis=0)
     residual = waves.change(waves.currents, *part).sum(axis=0)
     if rms(neutral) < _NEUTRAL_SHIFT_PU * waves.nominal_v:
@@ -31,7 +32,7 @@ def unearthed_phase(waves: Waves, burst: Burst) -> str | None:
     highest_ohm = _HIGHEST_RESISTOR_OHM if resistive else _HIGHEST_REACTOR_OHM
     if not charging and rms(neutral) < highest_ohm * rms(residual):
         return None
-    return _fallen_phase(waves, burst.before, burst.start, min(burst.end, end))
+    return _fallen_phase(waves, before, burst.start, min(burst.end, end))
 
 
 def neutral_moves(stage: Stage) -> bool:
