@@ -149,9 +149,9 @@ def memory(folder: Path) -> None:
 
 
 def pqdif_growth(folder: Path) -> None:
-    short, long = (written(folder, each, ".pqd") for each in (100, 1000))
+    short, long = (written(folder, each, ".pqd") for each in (50, 500))
     times = race({"long": lambda: read(long), "short": lambda: read(short)}, rounds=3)
-    each_ns = 1e9 * statistics.median(times["long"]) / (1000 * 7680 * 6)
+    each_ns = 1e9 * statistics.median(times["long"]) / (500 * 7680 * 6)
     print(f"{each_ns:.1f} ns a sample; ten times the file: {ratio(*times.values())}")
     for paths in (short, long):
         size_mb = Path(paths[0]).stat().st_size / 1e6

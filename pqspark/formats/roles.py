@@ -4,10 +4,10 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from pqspark.formats.units import states_no_unit, unit_of
-from pqspark.formats.units import unit_factor as unit_factor
 
 
 class Channel(NamedTuple):
@@ -72,7 +72,11 @@ _LOOKALIKES = str.maketrans("авсо", "abco")
 
 def recognise(channels: Sequence[Channel]) -> list[Role | None]:
     """The role of each channel; None for one that is no waveform of voltage or current."""
-    channels = [each._replace(name=each.name[:_LONGEST_NAME]) for each in channels]
+    return list(_roles(tuple(each._replace(name=each.name[:_LONGEST_NAME]) for each in channels)))
+
+
+@lru_cache(8)  # A recorder's records, and a monitor's observations, repeat their channels.
+def _roles(channels: tuple[Channel, ...]) -> list[Role | None]:
     quantities = [_quantity(channel) for channel in channels]
     named = [
         _mark_in_name(channel.name, quantity) if quantity else ("", "")
