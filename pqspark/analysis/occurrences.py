@@ -122,12 +122,12 @@ def _with_glitches(occurrences: list[Occurrence], glitches: list[Episode]) -> li
     """Glitches close together are one. A long hold takes the variation that it looks like."""
     made: list[Occurrence] = []
     for glitch in glitches:
-        if made and glitch.start_time - made[-1].span.end <= MERGE_GAP:
-            if glitch.start_time // HOUR == made[-1].span.start // HOUR:
-                made[-1].span = Span(made[-1].span.start, max(made[-1].span.end, glitch.end_time))
-                made[-1].episodes.append(glitch)
-                continue
-        made.append(Occurrence(glitch.span, episodes=[glitch], verdict=glitch))
+        joins = made and glitch.start_time - made[-1].span.end <= MERGE_GAP
+        if joins and glitch.start_time // HOUR == made[-1].span.start // HOUR:
+            made[-1].span = Span(made[-1].span.start, max(made[-1].span.end, glitch.end_time))
+            made[-1].episodes.append(glitch)
+        else:
+            made.append(Occurrence(glitch.span, episodes=[glitch], verdict=glitch))
     edges = {
         (one.measurements[HOLD_EDGE], one.start_time): each
         for each in made

@@ -6,10 +6,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from pqspark.analysis.healthy_levels import Levels, States, healthy_levels, highest_level, live_parts, state_of_record
+from pqspark.analysis.wiring import wiring_faults
 from pqspark.errors import InputError
 from pqspark.signal.arrays import Floats
-from pqspark.signal.channels import LINE_VOLTAGES, PHASE_VOLTAGES, supply_voltages
-from pqspark.signal.cycles import live_levels
+from pqspark.signal.channels import LINE_VOLTAGES, PHASE_CURRENTS, PHASE_VOLTAGES, supply_voltages
+from pqspark.signal.cycles import live_phasors
 from pqspark.signal.stretch import Stretch
 from pqspark.tables.archive import Meter
 from pqspark.times import MINUTE, SECOND, Span
@@ -18,6 +20,7 @@ from pqspark.times import MINUTE, SECOND, Span
 SURVEYED = 10 * MINUTE
 
 _RECORD_S = 10.0  # A shorter stretch is a triggered record, sound only at its start.
+_OPENING_HALF_CYCLES = 4  # Of a record's steady ones: those most likely to precede its event.
 _SAME_SCALE = 0.04  # Phases that differ by more were not calibrated alike.
 _NEAR_NOMINAL = (0.75, 1.25)
 _DEAD_PU = 0.02
@@ -62,23 +65,23 @@ def survey(
     last.add(load(closing), closing)
     if not (first.channels or last.channels):
         raise InputError(f"Meter {meter.meter_id} has no valid sample. Check its recorder.")
-    typical = first if first.levels else last
+    highest = highest_level(first.typical + last.typical)
+    live = live_parts(first.typical, highest) or live_parts(last.typical, highest)
     measured_frequency = first.frequency or last.frequency
     if _NO_WAVEFORM in (meter.warning or ""):  # Its frequency was only assumed.
         meter = replace(meter, nominal_frequency=None)
     assumed = 60.0 if any(rate % 60 == 0 and rate % 50 for rate in first.rates) else 50.0
-    levels = {
-        channel: float(np.median(np.concatenate(each))) for channel, each in typical.levels.items()
-    }
+    steady = first.steady + last.steady
     surveyed = replace(
         meter,
         nominal_frequency=meter.nominal_frequency or measured_frequency or assumed,
         inferred=meter.inferred or meter.nominal_frequency is None,
         reference_voltages={},
         warning=None,
+        wiring=wiring_faults(live_parts(steady, highest_level(steady))),
         surveyed_from=opening.start,
     )
-    _settle_voltage(surveyed, levels, [first, last])
+    _settle_voltage(surveyed, healthy_levels(live), [first, last])
     if meter.nominal_frequency is None and measured_frequency is None:
         surveyed.warning = (
             f"Meter {meter.meter_id} {_NO_WAVEFORM}, so {assumed:g} Hz is assumed until it does. "
@@ -98,7 +101,8 @@ class _Look:
     """What some stretches show."""
 
     channels: set[str] = field(default_factory=set)
-    levels: dict[str, list[Floats]] = field(default_factory=dict)  # typical, while live
+    typical: list[States] = field(default_factory=list)  # of the voltages, for their level
+    steady: list[States] = field(default_factory=list)  # of all phases, for their wiring
     seen: dict[str, list[Floats]] = field(default_factory=dict)  # every live level
     votes: dict[float, int] = field(default_factory=dict)
     rates: set[float] = field(default_factory=set)
@@ -124,8 +128,9 @@ class _Look:
                 continue
             self.votes[frequency] = self.votes.get(frequency, 0) + len(stretch)
             if any(_is_supplied(stretch, channel, frequency) for channel in voltages):
-                for channel in voltages:
-                    self._add_levels(stretch, channel, frequency, follows)
+                self._add_states(stretch, voltages, frequency, follows)
+            elif not voltages:
+                self._add_states(stretch, [], frequency, follows)
 
     def _extend_run(self, stretch: Stretch) -> bool:
         """Whether a stretch carries on from the one before."""
@@ -135,17 +140,28 @@ class _Look:
         self.run = Span(start, end)
         return start != stretch.span.start
 
-    def _add_levels(self, stretch: Stretch, channel: str, frequency: float, follows: bool) -> None:
-        levels = live_levels(stretch, channel, frequency)
-        if len(levels) == 0:
+    def _add_states(
+        self, stretch: Stretch, voltages: list[str], frequency: float, follows: bool
+    ) -> None:
+        names = voltages + [name for name in PHASE_CURRENTS if name in stretch.channels]
+        if not names:
             return
-        self.seen.setdefault(channel, []).append(levels)
+        states = States({name: live_phasors(stretch, name, frequency) for name in names})
+        supply = States({name: states.phasors[name] for name in voltages})
+        for name, phasors in supply.phasors.items():
+            if phasors.any():
+                self.seen.setdefault(name, []).append(np.abs(phasors[phasors != 0]))
         record = self.run is not None and self.run.end - self.run.start < _RECORD_S * SECOND
-        if record and follows and channel in self.levels:
+        if record and follows and self.typical:
             return
-        opening = _first_cycle_level(stretch, channel, frequency) if record else 0
-        usable = opening > levels[0] / 2
-        self.levels.setdefault(channel, []).append(np.array([opening]) if usable else levels)
+        steady = states[states.steady]
+        self.steady.append(steady[:_OPENING_HALF_CYCLES] if record else steady)
+        if not voltages or not supply.level.any():
+            return
+        if record or not supply.steady.any():
+            self.typical.append(state_of_record(stretch, supply, frequency))
+        else:
+            self.typical.append(supply[supply.steady])
 
 
 def _is_supplied(stretch: Stretch, channel: str, frequency: float) -> bool:
@@ -171,20 +187,17 @@ def _is_supplied(stretch: Stretch, channel: str, frequency: float) -> bool:
     )
 
 
-def _first_cycle_level(stretch: Stretch, channel: str, frequency: float) -> float:
-    cycle = stretch.channels[channel][: round(stretch.sample_rate / frequency)].astype(np.float64)
-    # A cycle is seldom a whole number of samples, so the fundamental is fitted.
-    angles = 2 * np.pi * frequency / stretch.sample_rate * np.arange(len(cycle))
-    waves = np.column_stack([np.sin(angles), np.cos(angles), np.ones(len(cycle))])
-    fit = np.linalg.lstsq(waves, cycle)[0]
-    return math.sqrt(fit[:2] @ fit[:2] / 2 + np.var(cycle - waves @ fit))
-
-
 def _mains_frequency(stretch: Stretch, channels: Iterable[str]) -> float | None:
     """50 or 60, by which is nearer to a clear spectral peak; None if there is none."""
-    # A record may be live for its first cycles only, which the taper of a long block hides.
     names = list(channels)
-    return _spectral_peak(stretch, names, 0.5, 0.3) or _spectral_peak(stretch, names, 0.06, 0.8)
+    # A record's first cycles come before its event. After a trip a line rings at its own pace.
+    opening = stretch.part(0, min(len(stretch), round(0.06 * stretch.sample_rate)))
+    record = len(stretch) < _RECORD_S * stretch.sample_rate
+    return (
+        (_spectral_peak(opening, names, 0.06, 0.9) if record else None)
+        or _spectral_peak(stretch, names, 0.5, 0.3)
+        or _spectral_peak(stretch, names, 0.06, 0.8)
+    )
 
 
 def _spectral_peak(
@@ -210,7 +223,8 @@ def _spectral_peak(
     return None if not 44 <= peak <= 66 else 50.0 if peak < 55 else 60.0
 
 
-def _settle_voltage(meter: Meter, levels: dict[str, float], looks: list[_Look]) -> None:
+def _settle_voltage(meter: Meter, healthy: Levels, looks: list[_Look]) -> None:
+    levels = healthy.by_channel
     recorded = set().union(*(look.channels for look in looks))
     highest = max(levels.values(), default=0.0)
     live = {channel: level for channel, level in levels.items() if level > _DEAD_PU * highest}
@@ -226,6 +240,11 @@ def _settle_voltage(meter: Meter, levels: dict[str, float], looks: list[_Look]) 
     own_levels = meter.nominal_voltage is None
     if meter.nominal_voltage is None:
         meter.nominal_voltage, meter.inferred = _rounded(level), True
+        if healthy.doubt:
+            meter.warning = (
+                f"Meter {meter.meter_id} has a nominal voltage of {meter.nominal_voltage:g} that "
+                f"may be wrong: {healthy.doubt}. List its nominal voltage with --meters."
+            )
     elif not _ever_near(meter.nominal_voltage, judged, looks):
         own_levels = True
         meter.warning = (

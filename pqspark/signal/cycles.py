@@ -80,12 +80,13 @@ def track_cycles(
     )
 
 
-def live_levels(stretch: Stretch, channel: str, nominal_frequency: float) -> Floats:
-    """The fundamental's rms at each nominal half cycle where it stands out from noise."""
+def live_phasors(
+    stretch: Stretch, channel: str, nominal_frequency: float
+) -> NDArray[np.complex128]:
+    """The fundamental at each nominal half cycle; zero where it does not stand out from noise."""
     _, ticks = _clock_ticks(stretch, nominal_frequency)
     speed = 2 * np.pi * nominal_frequency / stretch.sample_rate
-    levels = np.abs(_live_phasors(stretch.channels[channel], ticks, speed, 0.0))
-    return levels[levels > 0]
+    return _live_phasors(stretch.channels[channel], ticks, speed, 0.0)
 
 
 def _clock_ticks(stretch: Stretch, nominal_frequency: float) -> tuple[Integers, Integers]:

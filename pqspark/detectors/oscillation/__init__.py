@@ -18,9 +18,10 @@ from pqspark.times import SECOND, SpanSet
 
 _HERTZ = " Hz"
 _FOLLOWED_SHARE = 0.3  # An oscillation is followed down to this share of its threshold.
-_FEWEST_LEGS = 4
+_FEWEST_LEGS = 6
+_FEWEST_LARGE_LEGS = 4
+_LARGE = 2.0  # Times the threshold.
 _FEWEST_TONES = 3
-_FEWEST_ABOVE = 2  # Pieces that pass the threshold.
 _LEG_RATIO = 2.5  # From one leg to the next, in length or in size.
 _DRIFT_HZ = 0.8  # From one block to the next. A starting motor's tones sweep faster.
 
@@ -81,13 +82,16 @@ class Oscillation(Detector):
             replace(each, end_time=each.decision_time or 0, decision_time=None, strong=True)
             for each in candidates
         ]
-        return [
-            piece
-            for run in regular_runs(pieces)
-            if len(run) >= (_FEWEST_TONES if is_tone(run[0]) else _FEWEST_LEGS)
-            and sum(each.score >= each.threshold for each in run) >= _FEWEST_ABOVE
-            for piece in run
-        ]
+        return [piece for run in regular_runs(pieces) if _is_convincing(run) for piece in run]
+
+
+def _is_convincing(run: list[Detection]) -> bool:
+    """Loads that come and go make a few small legs by chance."""
+    sizes = sorted((each.score / each.threshold for each in run), reverse=True)
+    if is_tone(run[0]):
+        return len(run) >= _FEWEST_TONES and sizes[1] >= 1
+    large = len(run) >= _FEWEST_LARGE_LEGS and sizes[2] >= _LARGE
+    return large or (len(run) >= _FEWEST_LEGS and sizes[2] >= 1)
 
 
 def is_tone(piece: Detection) -> bool:

@@ -124,8 +124,11 @@ class Surroundings:
     def limits(self) -> Floats:
         """The least deviation that means something."""
         least = np.array([LEAST_DEVIATION[name[0]] for name in self.names]) * self.scales
-        rounding = [2 * adc_step(row) for row in self.samples(self.start - self.cycle, self.end)]
-        return np.max([4.5 * self.noise, 2 * self.impulses, least, rounding], axis=0)
+        return np.max([4.5 * self.noise, 2 * self.impulses, least, 2 * self.steps], axis=0)
+
+    @cached_property
+    def steps(self) -> Floats:
+        return np.array([adc_step(row) for row in self.samples(self.start - self.cycle, self.end)])
 
     @cached_property
     def excess(self) -> Floats:
@@ -148,7 +151,7 @@ class Surroundings:
     def alive(self) -> Mask:
         """The channels that carry a waveform; a voltage, more than a dead line picks up."""
         levels = np.array([self.signals.references.get(name, 0.0) for name in self.names])
-        floors = [3 * self.noise, 0.02 * self.scales, _LIVE_PU * levels]
+        floors = [3 * self.noise, 3 * self.steps, 0.02 * self.scales, _LIVE_PU * levels]
         fed = self.phase | np.array([np.any(self.phase[self.voltage == v]) for v in self.voltage])
         return np.asarray(fed & (self.peaks > np.max(floors, axis=0)))
 

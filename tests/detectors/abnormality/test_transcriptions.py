@@ -260,6 +260,8 @@ def test_the_fused_pass_gives_the_energy_and_peak_of_the_residual():
     squares = (wave - delayed(wave.astype(float), 64.3, 64.3)) ** 2
     parts = [squares[66:90], squares[90:91], squares[91:]]
     expected = [[0, *(reduce(part) for part in parts)] for reduce in (len, np.sum, np.max)]
+    residual = wave - delayed(wave.astype(float), 64.3, 64.3)
+    expected.append([0, residual[66:90].sum(), residual[90], residual[91:].sum()])
     np.testing.assert_allclose(residual_profile(wave, bounds, np.full(4, 64.3)), expected, 1e-4)
 
 
