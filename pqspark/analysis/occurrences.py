@@ -53,9 +53,8 @@ def merge(
 ) -> list[Occurrence]:
     """Group a meter's evidence, given in time order."""
     glitches = [each for each in episodes if each.cause == RECORDER_FAULT]
-    oscillations = list(
-        join_pieces([each for each in detections if each.detector == Oscillation.name])
-    )
+    pieces = [each for each in detections if each.detector == Oscillation.name and each.strong]
+    oscillations = list(join_pieces(pieces))
     # Step detectors fire all through an oscillation, and would chain everything in it together.
     oscillating = SpanSet(each.reach for each in oscillations)
     own, others = list[Detection](), list[Detection]()

@@ -6,7 +6,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pqspark.analysis.healthy_levels import Levels, States, healthy_levels, highest_level, live_parts, state_of_record
+from pqspark.analysis.healthy_levels import (
+    Levels,
+    States,
+    healthy_levels,
+    highest_level,
+    live_parts,
+    state_of_record,
+)
 from pqspark.analysis.wiring import wiring_faults
 from pqspark.errors import InputError
 from pqspark.signal.arrays import Floats
@@ -120,12 +127,16 @@ class _Look:
             stretch = whole.part(first, last)
             self.channels |= stretch.channels.keys()
             self.rates.add(stretch.sample_rate)
+            # A record in several sections has its say once, with what came before its event.
+            sequel = self.run is not None and stretch.span.start - self.run.end < SECOND
             follows = self._extend_run(stretch)
             voltages = [name for name in stretch.channels if name in PHASE_VOLTAGES + LINE_VOLTAGES]
             frequency = _mains_frequency(stretch, voltages)
             frequency = frequency or _mains_frequency(stretch, stretch.channels)
             if frequency is None:
                 continue
+            if sequel and self.frequency and len(stretch) < _RECORD_S * stretch.sample_rate:
+                frequency = self.frequency
             self.votes[frequency] = self.votes.get(frequency, 0) + len(stretch)
             if any(_is_supplied(stretch, channel, frequency) for channel in voltages):
                 self._add_states(stretch, voltages, frequency, follows)

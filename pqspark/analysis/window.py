@@ -20,7 +20,8 @@ from pqspark.detectors.voltage_variation import VoltageVariation
 from pqspark.diagnosis.cause import explain, unfit_causes
 from pqspark.diagnosis.episode import EXAMINED_MARGIN, LONGEST_EPISODE, MERGE_GAP, Evidence
 from pqspark.diagnosis.event_type import classify
-from pqspark.diagnosis.glitches import REACH_S, Glitch, find_glitches
+from pqspark.diagnosis.glitches import REACH_S, find_glitches
+from pqspark.diagnosis.glitches.kinds import Glitch
 from pqspark.diagnosis.levels import measure_levels
 from pqspark.diagnosis.location import measure_faults
 from pqspark.diagnosis.sag_type import type_sag

@@ -30,7 +30,7 @@ def wiring_faults(parts: list[States]) -> list[str]:
     counts = Counter[tuple[str, ...]]()
     for states in parts:
         for at in np.unique(np.linspace(0, len(states) - 1, min(len(states), 8)).astype(int)):
-            faults = _faults({name: each[at] for name, each in states.phasors.items()})
+            faults = _faults({name: complex(each[at]) for name, each in states.phasors.items()})
             if faults is not None:
                 counts[faults] += 1
     return next((list(key) for key, n in counts.items() if n >= _AGREEING * counts.total()), [])
@@ -81,7 +81,9 @@ def _swapped(names: Sequence[str], supply: _Pattern, load: _Pattern) -> str:
     kept = int(np.argmax(odds if odds.max() > np.cos(np.radians(30)) else np.abs(odds)))
     suspects = PHASE_CURRENTS if load.rotation < 0 or names == LINE_VOLTAGES else names
     one, other = (name for row, name in enumerate(suspects) if row != kept)
-    return f"the voltages and currents rotate opposite ways: most likely {one} and {other} are swapped"
+    return (
+        f"the voltages and currents rotate opposite ways: most likely {one} and {other} are swapped"
+    )
 
 
 def _doubled(currents: Phasors) -> list[str]:

@@ -142,7 +142,7 @@ def _release(around: Surroundings) -> Glitch | None:
 def _frozen_voltages(signals: Signals) -> Iterator[Glitch]:
     """Voltages that hold a level far from zero, with the channels that hold as long."""
     least = math.ceil(_FROZEN_CYCLES * signals.samples_per_cycle)
-    stride, taken = least // 3, []
+    stride, taken = least // 3, list[Glitch]()
     for name in signals.voltages:
         samples, floor = signals.channels[name], DEAD_SHARE * 2**0.5 * signals.references[name]
         probes = samples[::stride]

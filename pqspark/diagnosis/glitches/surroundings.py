@@ -9,7 +9,7 @@ import numpy as np
 from pqspark.detectors.abnormality.changes import half_cycle_bounds, profile
 from pqspark.signal.arrays import Floats, Mask
 from pqspark.signal.channels import phases_of
-from pqspark.signal.residuals import interpolate
+from pqspark.signal.residuals import delayed, interpolate
 from pqspark.signal.resolution import adc_step
 from pqspark.signal.signals import Signals
 
@@ -159,8 +159,8 @@ class Surroundings:
         """A channel's white noise over its ADC step; zero if it has no noise."""
         earlier = max(self.start - 5 * self.cycle, 0)
         samples = self.signals.channels[self.names[row]][earlier : self.start].astype(float)
-        positions = np.arange(self.cycle + 1, len(samples))
-        residual = samples[positions] - interpolate(samples, positions - self.period, self.period)
+        positions = np.arange(self.cycle + 2, len(samples))
+        residual = samples[positions] - delayed(samples, self.period, self.period)[positions]
         noise = float(np.diff(residual).std()) / 2
         if noise < _NOISELESS * self.peaks[row]:
             return 0.0
