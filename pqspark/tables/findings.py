@@ -14,9 +14,11 @@ class Finding:
     meter_id: Annotated[str, "The meter."]
     finding: Annotated[
         str,
-        "cable_incipient_fault, recurrent_fault, tap_changer, arcing, capacitor_restrike, "
-        "capacitor_prestrike, capacitor_hunting, capacitor_sync_close, capacitor_resonance, "
-        "capacitor_unbalance or vt_circuit.",
+        "cable_incipient_fault, recurrent_fault, conductor_slap, slow_clearing, open_phase, "
+        "tap_changer, arcing, arrester_breakdown, capacitor_restrike, capacitor_prestrike, "
+        "capacitor_hunting, capacitor_sync_close, capacitor_resonance, capacitor_unbalance, "
+        "capacitor_elements, capacitor_pre_insertion, vt_circuit; or recorder, which concerns "
+        "the meter itself.",
     ]
     phase: Annotated[str, "The phases concerned, such as a or abc; empty if not known."]
     status: Annotated[str, "active, or cleared once its evidence has aged out."]
@@ -28,7 +30,7 @@ class Finding:
     cleared_at: Annotated[Time | None, "When its evidence aged out; null while active."] = None
     explanation: Annotated[str, "What was seen, and what it suggests."]
     inspect: Annotated[str, "What to inspect."]
-    event_count: Annotated[int, "How many events show it; 0 if only statistics do."]
+    event_count: Annotated[int, "How many events show it; 0 if only other evidence does."]
     event_ids: Annotated[list[str], "Those events in time order: the first and latest 100."]
     measurements: Annotated[dict[str, float], "The figures behind it, by name."] = field(
         default_factory=dict

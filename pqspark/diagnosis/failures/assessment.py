@@ -5,14 +5,21 @@ from collections.abc import Iterable
 
 from pqspark.diagnosis.failures import (
     arcing,
+    arrester_breakdown,
     cable_incipient_fault,
+    capacitor_elements,
     capacitor_hunting,
+    capacitor_pre_insertion,
     capacitor_prestrike,
     capacitor_resonance,
     capacitor_restrike,
     capacitor_sync_close,
     capacitor_unbalance,
+    conductor_slap,
+    open_phase,
+    recorder,
     recurrent_fault,
+    slow_clearing,
     tap_changer,
     vt_circuit,
 )
@@ -30,15 +37,23 @@ _CLOCK_LEAD = 7 * DAY  # A few meters that are further ahead of all the rest hav
 SIGNATURES = (
     cable_incipient_fault.SIGNATURE,
     recurrent_fault.SIGNATURE,
+    conductor_slap.SIGNATURE,
+    slow_clearing.SIGNATURE,
+    open_phase.SIGNATURE,
     tap_changer.SIGNATURE,
     arcing.SIGNATURE,
+    arrester_breakdown.SIGNATURE,
     capacitor_restrike.SIGNATURE,
     capacitor_prestrike.SIGNATURE,
     capacitor_hunting.SIGNATURE,
     capacitor_sync_close.SIGNATURE,
     capacitor_resonance.SIGNATURE,
     capacitor_unbalance.SIGNATURE,
+    capacitor_elements.SIGNATURE,
+    capacitor_pre_insertion.SIGNATURE,
     vt_circuit.SIGNATURE,
+    recorder.GLITCHES,
+    recorder.WIRING,
 )
 
 

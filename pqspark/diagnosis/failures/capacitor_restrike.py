@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from pqspark.diagnosis.failures.banks import where_bank_is
 from pqspark.diagnosis.failures.history import MeterHistory
 from pqspark.diagnosis.failures.options import FindingOptions
 from pqspark.diagnosis.failures.signature import Clue, Signature, clue_from
@@ -16,9 +17,11 @@ SIGNATURE = Signature(
     clues=_clues,
     fewest=2,
     risk=50,
-    seen="capacitor openings with a restrike",
+    seen="capacitor opening(s) with a restrike",
     sizes={"ringing_pu": "of {:.2f} pu"},
     suggests="The switch no longer withstands the recovery voltage; each restrike pits it.",
     inspect="The capacitor switch: contacts, alignment, and its oil, gas or vacuum.",
     by_phase=False,
+    mistaken=("capacitor_off",),
+    remark=where_bank_is,
 )

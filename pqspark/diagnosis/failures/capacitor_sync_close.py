@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from pqspark.diagnosis.failures.history import MeterHistory
+from pqspark.diagnosis.failures.banks import banks, persistent, where_bank_is
+from pqspark.diagnosis.failures.history import CausedEvent, MeterHistory
 from pqspark.diagnosis.failures.options import FindingOptions
 from pqspark.diagnosis.failures.signature import Clue, Signature
 
@@ -16,17 +17,34 @@ _BY_CONTROL = 0.9
 _CONVINCING, _HEAD_START = 12.0, 4.0
 
 
+def synchronous_closings(
+    bank: list[CausedEvent], history: MeterHistory, options: FindingOptions
+) -> list[CausedEvent]:
+    """A bank's closings from the time that it is known to have synchronous control."""
+    evidence = _CONVINCING if history.meter_id in options.synchronous_meters else _HEAD_START
+    for index, event in enumerate(bank):
+        if evidence >= _CONVINCING:
+            return bank[index:]
+        evidence = max(evidence + sum(map(_weight, _errors(event).values())), 0.0)
+    return []
+
+
 def _clues(history: MeterHistory, options: FindingOptions) -> Iterator[Clue]:
-    for bank in history.banks("capacitor_on"):
-        evidence = _CONVINCING if history.meter_id in options.synchronous_meters else _HEAD_START
-        for event in bank:
-            angles = event.by_phase("closing_angle_{}_deg")
-            errors = {phase: min(angle, 180 - angle) for phase, angle in angles.items()}
-            if evidence < _CONVINCING:
-                evidence = max(evidence + sum(map(_weight, errors.values())), 0.0)
-            elif late := [k for k, error in errors.items() if error > options.closing_error_deg]:
-                sizes = {"closing_error_deg": max(errors.values())}
-                yield Clue(event.time, event.event_id, "".join(late), sizes)
+    for bank in banks(history, "capacitor_on"):
+        closings = synchronous_closings(bank, history, options)
+        yield from persistent([_mistimed(event, options.closing_error_deg) for event in closings])
+
+
+def _errors(event: CausedEvent) -> dict[str, float]:
+    angles = event.by_phase("closing_angle_{}_deg")
+    return {phase: min(angle, 180 - angle) for phase, angle in angles.items()}
+
+
+def _mistimed(event: CausedEvent, limit_deg: float) -> Clue | None:
+    errors = _errors(event)
+    if late := "".join(phase for phase, error in errors.items() if error > limit_deg):
+        return Clue(event.time, (event,), late, {"closing_error_deg": max(errors.values())})
+    return None
 
 
 def _weight(error_deg: float) -> float:
@@ -40,10 +58,11 @@ SIGNATURE = Signature(
     clues=_clues,
     fewest=2,
     risk=30,
-    seen="capacitor closings away from voltage zero",
+    seen="capacitor closing(s) away from voltage zero",
     sizes={"closing_error_deg": "by {:.0f}°"},
     suggests="The bank has synchronous control, whose timing has drifted or failed.",
     inspect="The synchronous closing control: each pole's timing and mechanism.",
     by_phase=False,
     by_rate=False,
+    remark=where_bank_is,
 )

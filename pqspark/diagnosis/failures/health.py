@@ -1,11 +1,13 @@
 """A meter's present state, from its findings and from whether it still sends data."""
 
 import math
+from collections.abc import Iterable
 from itertools import pairwise
 
+from pqspark.diagnosis.failures import recorder
 from pqspark.diagnosis.failures.history import MeterHistory
 from pqspark.diagnosis.failures.options import FindingOptions
-from pqspark.diagnosis.failures.signature import in_words, on_phase
+from pqspark.diagnosis.failures.wording import in_words, on_phase
 from pqspark.tables.findings import Finding, MeterHealth
 from pqspark.times import DAY, HOUR, Span
 
@@ -16,7 +18,7 @@ _INSPECT_RISK = 40.0
 def judge_health(
     history: MeterHistory, findings: list[Finding], as_of: int, options: FindingOptions
 ) -> MeterHealth:
-    """Risks combine as independent chances do: 100 × (1 − Π(1 − risk / 100))."""
+    """A recorder's faults add to the risk, but only equipment makes a meter one to inspect."""
     active = [each for each in findings if each.status == "active"]
     reasons = [
         (each.risk, f"{each.finding}{on_phase(each.phase)}: {each.severity}, trend {each.trend}")
@@ -27,17 +29,22 @@ def judge_health(
     if silent:
         since = "has ever come" if last_data is None else f"for {in_words(as_of - last_data)}"
         reasons.append((_SILENCE_RISK, f"silent: no data {since}"))
-    risk = float(round(100 * (1 - math.prod(1 - share / 100 for share, _ in reasons))))
-    status = "inspect" if risk >= _INSPECT_RISK else "watch" if active else "healthy"
+    equipment = _combined(each.risk for each in active if each.finding != recorder.NAME)
+    status = "inspect" if equipment >= _INSPECT_RISK else "watch" if active else "healthy"
     return MeterHealth(
         meter_id=history.meter_id,
         status="silent" if silent else status,
-        risk=risk,
+        risk=_combined(risk for risk, _ in reasons),
         reasons=[reason for _, reason in sorted(reasons, key=lambda pair: (-pair[0], pair[1]))],
         active_findings=len(active),
         last_data=last_data,
         as_of=as_of,
     )
+
+
+def _combined(risks: Iterable[float]) -> float:
+    """Risks combine as independent chances do: 100 × (1 − Π(1 − risk / 100))."""
+    return float(round(100 * (1 - math.prod(1 - risk / 100 for risk in risks))))
 
 
 def _patience(coverage: list[Span], options: FindingOptions) -> float:

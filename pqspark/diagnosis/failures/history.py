@@ -1,13 +1,17 @@
 """What the failure signatures know of one meter."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from pqspark.tables.archive import GLITCH_NOTE, Coverage, Meter
 from pqspark.tables.events import Event
+from pqspark.tables.faults import FaultSequence
 from pqspark.tables.statistics import IntervalStats
-from pqspark.times import HOUR, Span
+from pqspark.times import HOUR, SECOND, Span, micros
 
 #: Long-term flicker is taken over blocks of the UTC clock that are this long.
 FLICKER_BLOCK = 2 * HOUR
@@ -25,10 +29,13 @@ IGNORED_CAUSES = (
 #: Columns of `events` that count as measurements.
 STEP_COLUMNS = ("step_a_pu", "step_b_pu", "step_c_pu")
 
-CLOSINGS = ("capacitor_on", "prestrike")
-OPENINGS = ("capacitor_off", "restrike")
+FAULTS = ("fault", "incipient_fault")
 
-_BANK_RATIO = 1.25  # Operations whose sizes leave such a gap are of different banks.
+#: Events that begin within this time of the first are one occasion, such as one record.
+OCCASION = 5 * SECOND
+
+#: A cause that is less sure than this is no evidence.
+LEAST_CONFIDENCE = 0.6
 
 
 class CausedEvent(NamedTuple):
@@ -40,6 +47,22 @@ class CausedEvent(NamedTuple):
     measurements: Mapping[str, float]
     confidence: float = 1.0
     duration_s: float = 0.0
+
+    @property
+    def end(self) -> int:
+        return self.time + micros(self.duration_s)
+
+    @property
+    def upstream(self) -> bool:
+        """Whether it is known not to lie on the meter's feeder."""
+        return self.measurements.get("upstream") == 1
+
+    @property
+    def local(self) -> bool:
+        """Whether a fault is known to lie on the meter's feeder: by its direction or current."""
+        if "upstream" in self.measurements:
+            return not self.upstream
+        return "fault_current_a" in self.measurements
 
     @property
     def phases(self) -> str:
@@ -71,25 +94,36 @@ class MeterHistory:
     meter: Meter | None = None
 
     def caused_by(self, *causes: str) -> list[CausedEvent]:
-        return [event for event in self.events if event.cause in causes]
+        """The events that have one of some causes with enough confidence."""
+        own = (event for event in self.events if event.cause in causes)
+        return [event for event in own if event.confidence >= LEAST_CONFIDENCE]
 
-    def banks(self, *causes: str) -> Iterator[list[CausedEvent]]:
-        """Capacitor operations, with banks told apart by their largest phase's kvar."""
-        bank: list[CausedEvent] = []
-        for event in sorted(self.caused_by(*causes), key=_bank_size):
-            if bank and _bank_size(event) > _BANK_RATIO * _bank_size(bank[-1]):
-                yield sorted(bank, key=lambda each: each.time)
-                bank = []
-            bank.append(event)
-        if bank:
-            yield sorted(bank, key=lambda each: each.time)
+    def count(self, causes: Iterable[str], span: Span) -> int:
+        """How many events of some causes lie in a span, or at its end."""
+        own = (self._times.get(cause, []) for cause in causes)
+        return sum(bisect_right(each, span.end) - bisect_left(each, span.start) for each in own)
+
+    @cached_property
+    def _times(self) -> dict[str, list[int]]:
+        times = defaultdict(list)
+        for event in self.events:
+            times[event.cause].append(event.time)
+        return times
 
 
 def evidence_in(
-    events: Iterable[Event], statistics: Iterable[IntervalStats], coverage: Iterable[Coverage] = ()
+    events: Iterable[Event],
+    statistics: Iterable[IntervalStats],
+    coverage: Iterable[Coverage] = (),
+    sequences: Iterable[FaultSequence] = (),
 ) -> tuple[list[CausedEvent], list[Flicker]]:
-    """What a history keeps of one meter's rows. Each row is taken alone, so days may be too."""
-    caused = [_caused(event) for event in events if event.cause not in IGNORED_CAUSES]
+    """What a history keeps of one meter's rows. Each day's may be taken alone."""
+    outcomes = {each.event_ids[0]: _outcome(each) for each in sequences if each.event_ids}
+    caused = [
+        _caused(event, outcomes.get(event.event_id, {}))
+        for event in events
+        if event.cause not in IGNORED_CAUSES
+    ]
     caused += [
         CausedEvent(stretch.end_time, "", "recorder_fault", {})
         for stretch in coverage
@@ -104,17 +138,19 @@ def evidence_in(
     return sorted(caused, key=lambda each: (each.time, each.event_id)), sorted(flicker)
 
 
-def _caused(event: Event) -> CausedEvent:
+def _outcome(sequence: FaultSequence) -> dict[str, float]:
+    """Measurements for a sequence's first event, such as `lockout` = 1."""
+    timed = {} if sequence.breaker_time_s is None else {"breaker_time_s": sequence.breaker_time_s}
+    return {sequence.outcome: 1.0} | timed
+
+
+def _caused(event: Event, outcome: dict[str, float]) -> CausedEvent:
     steps = {name: step for name in STEP_COLUMNS if (step := getattr(event, name)) is not None}
     return CausedEvent(
         event.start_time,
         event.event_id,
         event.cause,
-        event.measurements | steps,
+        event.measurements | steps | outcome,
         1.0 if event.cause_confidence is None else event.cause_confidence,
         event.duration_s,
     )
-
-
-def _bank_size(event: CausedEvent) -> float:
-    return max(event.by_phase("kvar_{}").values(), default=0.0)

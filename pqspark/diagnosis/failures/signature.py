@@ -2,37 +2,86 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from statistics import median
 from typing import NamedTuple
 
-from pqspark.diagnosis.failures.history import CausedEvent, MeterHistory
+from pqspark.diagnosis.failures.history import OCCASION, CausedEvent, MeterHistory
 from pqspark.diagnosis.failures.options import FindingOptions
+from pqspark.diagnosis.failures.trend import trend_of
+from pqspark.diagnosis.failures.wording import counted, in_words, on_phase
 from pqspark.tables.findings import Finding
 from pqspark.tables.ids import content_id
-from pqspark.times import DAY, HOUR, MINUTE
+from pqspark.times import Span
 
 _LISTED_EVENTS = 100  # From each end.
-_GROWTH = 1.25
-_QUICKENING = 1.8
 _TREND_RISK = {"worsening": 15, "improving": -10}
+_LEAST_WEIGHT = 0.7  # The mean of the fewest clues: that of a cause with a confidence of 0.85.
+_MISTAKEN_SHARE = 0.01  # Of a cause's events, those that are confidently given another.
 
 
 class Clue(NamedTuple):
     """One piece of evidence. Each of its sizes is larger when things are worse."""
 
     time: int
-    event_id: str | None
+    events: tuple[CausedEvent, ...]
     phases: str
     sizes: Mapping[str, float]
+    site: int = 0  # Clues from different places, or devices, are different findings.
+
+    @property
+    def weight(self) -> float:
+        """The chance that its cause is right, less the chance that it is wrong."""
+        return 2 * max((event.confidence for event in self.events), default=1.0) - 1
 
 
-def clue_from(event: CausedEvent, *sizes: str) -> Clue:
+def clue_from(event: CausedEvent, *sizes: str, site: int = 0) -> Clue:
     """An event as a clue, with those of the named measurements that it has."""
     known = {name: event.measurements[name] for name in sizes if name in event.measurements}
-    return Clue(event.time, event.event_id, event.phases, known)
+    return Clue(event.time, (event,), event.phases, known, site)
+
+
+def events_of(clues: Iterable[Clue]) -> list[CausedEvent]:
+    return [event for clue in clues for event in clue.events]
+
+
+def occasions(clues: Iterable[Clue]) -> list[Clue]:
+    """Clues in time order, with those of one occasion joined under its first."""
+    joined: list[Clue] = []
+    for clue in sorted(clues, key=lambda each: each.time):
+        if joined and clue.time - joined[-1].time < OCCASION:
+            joined[-1] = joined[-1]._replace(events=joined[-1].events + clue.events)
+        else:
+            joined.append(clue)
+    return joined
+
+
+def spells(clues: Iterable[Clue], memory: int) -> list[list[Clue]]:
+    """Clues that are in time order, cut wherever a gap is longer than the memory."""
+    runs: list[list[Clue]] = []
+    for clue in clues:
+        if not runs or clue.time - runs[-1][-1].time > memory:
+            runs.append([])
+        runs[-1].append(clue)
+    return runs
+
+
+def reach_of(clues: Sequence[Clue], memory: int) -> Span:
+    """The time whose other events a spell is compared with: its own, and a memory at least."""
+    return Span(min(clues[0].time, clues[-1].time - memory), clues[-1].time)
+
+
+@dataclass(frozen=True)
+class Remark:
+    """What a signature adds to a finding, having seen all of its clues."""
+
+    text: str = ""
+    measurements: Mapping[str, float] = field(default_factory=dict)
+    inspect: str = ""  # Takes the place of the signature's.
+    events: Sequence[CausedEvent] = ()  # Further evidence, such as the fault that followed.
+    risk: float = 0.0  # Is added.
+    until: int | None = None  # Of a state that lasts, the last time that it was seen.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,12 +90,14 @@ class Signature:
 
     Attributes:
         clues: Picks the evidence out of a meter's history, in any order.
-        fewest: How many clues make a finding.
+        fewest: How many sure clues make a finding. Less sure ones must be more.
         risk: That of a steady finding with the fewest clues.
-        seen: What the clues are, in the plural; or that as a function of them.
+        seen: What the clues are, with "(s)" for the plural; or that as a function of them.
         sizes: For each size, a phrase with a place for its latest typical value.
         by_phase: Whether clues on different phases are different findings.
         by_rate: Whether clues that come more often mean that it is getting worse.
+        mistaken: Causes whose events are now and then taken for these clues.
+        one_phase: Whether clues that all three phases have are noise, and no defect.
     """
 
     name: str
@@ -59,37 +110,53 @@ class Signature:
     inspect: str
     by_phase: bool = True
     by_rate: bool = True
+    mistaken: Sequence[str] = ()
+    one_phase: bool = False
+    highest_risk: float = 100.0
+    remark: Callable[[list[Clue], MeterHistory, FindingOptions], Remark] = lambda *_: Remark()
 
     def findings(
         self, history: MeterHistory, as_of: int, options: FindingOptions
     ) -> Iterator[Finding]:
-        """A finding for each run of enough clues with no gap longer than the memory."""
-        spells: dict[str, list[list[Clue]]] = defaultdict(list)
-        for clue in sorted(self.clues(history, options), key=lambda each: each.time):
-            own = spells[clue.phases if self.by_phase else ""]
-            if not own or clue.time - own[-1][-1].time > options.memory:
-                own.append([])
-            own[-1].append(clue)
-        for key, own in spells.items():
-            for clues in own:
-                if len(clues) >= self.fewest:
-                    yield self._finding(history.meter_id, key, clues, as_of, options.memory)
+        """A finding for each spell of clues that is more than this meter's mistakes explain."""
+        groups: dict[tuple[str, int], list[Clue]] = defaultdict(list)
+        for clue in self.clues(history, options):
+            groups[clue.phases if self.by_phase else "", clue.site].append(clue)
+        groups = {key: occasions(own) for key, own in sorted(groups.items())}
+        for (phases, _), own in groups.items():
+            for clues in spells(own, options.memory):
+                remark = self.remark(clues, history, options)
+                evidence = [*clues, *map(clue_from, remark.events)]
+                if len(evidence) < self.fewest:
+                    continue
+                reach = reach_of(clues, options.memory)
+                doubt = _MISTAKEN_SHARE * history.count(self.mistaken, reach)
+                if self.one_phase:
+                    doubt += 2 * _on_quietest_phase(groups.values(), reach)
+                if sum(clue.weight for clue in evidence) >= _LEAST_WEIGHT * self.fewest + doubt:
+                    yield self._finding(
+                        history.meter_id, phases, clues, remark, as_of, options.memory
+                    )
 
     def _finding(
-        self, meter_id: str, key: str, clues: list[Clue], as_of: int, memory: int
+        self, meter_id: str, key: str, clues: list[Clue], remark: Remark, as_of: int, memory: int
     ) -> Finding:
-        first, last, phases = clues[0].time, clues[-1].time, _usual_phases(clues)
+        phases = _usual_phases(clues)
         series = {
             name: values
             for name in self.sizes
             if (values := [clue.sizes[name] for clue in clues if name in clue.sizes])
         }
         latest = {name: median(values[-3:]) for name, values in series.items()}
-        trend = _trend(series.values(), [clue.time for clue in clues] if self.by_rate else [])
-        weight = min(5 * math.log2(len(clues) / self.fewest), 20)
-        risk = float(round(self.risk + weight + _TREND_RISK.get(trend, 0)))
-        ids = [clue.event_id for clue in clues if clue.event_id]
+        trend = trend_of(series.values(), [clue.time for clue in clues] if self.by_rate else [])
+        risk = self.risk + min(5 * math.log2(max(len(clues) / self.fewest, 1)), 20) + remark.risk
+        risk = float(round(min(risk + _TREND_RISK.get(trend, 0), self.highest_risk)))
+        events = {each.event_id: each.time for each in (*events_of(clues), *remark.events)}
+        ids = sorted(filter(None, events), key=events.__getitem__)
+        first = clues[0].time
+        last = remark.until or max(each.time for each in (clues[-1], *remark.events))
         cleared = as_of - last > memory
+        said = (self._seen(clues, phases, latest, trend), remark.text, self.suggests)
         return Finding(
             finding_id=content_id(meter_id, self.name, key, first),
             meter_id=meter_id,
@@ -102,57 +169,30 @@ class Signature:
             first_seen=first,
             last_seen=last,
             cleared_at=last + memory if cleared else None,
-            explanation=self._explain(clues, phases, latest, trend),
-            inspect=self.inspect,
+            explanation=" ".join(filter(None, said)),
+            inspect=remark.inspect or self.inspect,
             event_count=len(ids),
             event_ids=ids[:_LISTED_EVENTS] + ids[_LISTED_EVENTS:][-_LISTED_EVENTS:],
-            measurements=latest,
+            measurements={**latest, **remark.measurements},
         )
 
-    def _explain(self, clues: list[Clue], phases: str, latest: dict[str, float], trend: str) -> str:
-        seen = f"{len(clues)} {self.seen}" if isinstance(self.seen, str) else self.seen(clues)
+    def _seen(self, clues: list[Clue], phases: str, latest: dict[str, float], trend: str) -> str:
+        seen = counted(len(clues), self.seen) if isinstance(self.seen, str) else self.seen(clues)
         sizes = [self.sizes[name].format(value) for name, value in latest.items()]
+        several = len(clues) > 1
         return (
-            f"{seen}{on_phase(phases)} within {in_words(clues[-1].time - clues[0].time)}"
-            + (f", lately {' and '.join(sizes)}." if sizes else ".")
+            f"{seen}{on_phase(phases)}"
+            + (f" within {in_words(clues[-1].time - clues[0].time)}" if several else "")
+            + (f", {'lately ' * several}{' and '.join(sizes)}." if sizes else ".")
             + (f" It is {trend}." if trend in _TREND_RISK else "")
-            + f" {self.suggests}"
         )
 
 
-def on_phase(phases: str) -> str:
-    """Words to follow a noun, such as " on phases A and B"."""
-    if len(phases) == 3:
-        return " on all phases"
-    return phases and f" on phase{'s' * (len(phases) - 1)} {' and '.join(phases.upper())}"
-
-
-def in_words(duration: int) -> str:
-    unit, name = next(
-        (pair for pair in ((DAY, "day"), (HOUR, "hour")) if duration >= 2 * pair[0]),
-        (MINUTE, "minute"),
-    )
-    count = max(round(duration / unit), 1)
-    return f"{count} {name}{'s' * (count > 1)}"
+def _on_quietest_phase(groups: Iterable[list[Clue]], span: Span) -> int:
+    near = [clue for own in groups for clue in own if span.start <= clue.time <= span.end]
+    return min(sum(phase in clue.phases for clue in near) for phase in "abc")
 
 
 def _usual_phases(clues: list[Clue]) -> str:
     counts = Counter(phase for clue in clues for phase in clue.phases)
     return "".join(phase for phase in sorted(counts) if 2 * counts[phase] >= max(counts.values()))
-
-
-def _trend(series: Iterable[list[float]], times: list[int]) -> str:
-    """The later half of the clues against the earlier half. Anything that worsens decides."""
-    changes = [_change(values, _GROWTH) for values in series if len(values) >= 3]
-    gaps = [float(later - earlier) for earlier, later in pairwise(times)]
-    if len(gaps) >= 4:
-        changes.append(-_change(gaps, _QUICKENING))
-    if not changes:
-        return "unknown"
-    return "worsening" if max(changes) > 0 else "improving" if min(changes) < 0 else "steady"
-
-
-def _change(values: list[float], ratio: float) -> int:
-    half = len(values) // 2
-    early, late = median(values[:half]), median(values[-half:])
-    return (late > ratio * early) - (early > ratio * late)

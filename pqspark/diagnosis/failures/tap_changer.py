@@ -5,9 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from statistics import fmean
 
-from pqspark.diagnosis.failures.history import FLICKER_BLOCK, MeterHistory
+from pqspark.diagnosis.failures.history import FAULTS, FLICKER_BLOCK, MeterHistory
 from pqspark.diagnosis.failures.options import FindingOptions
 from pqspark.diagnosis.failures.signature import Clue, Signature, clue_from
+from pqspark.diagnosis.failures.wording import counted
 from pqspark.times import DAY
 
 _FLICKER_RATIO = 1.5
@@ -47,7 +48,7 @@ def _rising_flicker(phase: str, blocks: list[tuple[int, dict[str, float]]]) -> l
     opening = [plt for time, plt in blocks[: len(blocks) // 3 + 1] if time < blocks[0][0] + DAY]
     usual = max(plt[phase] - _others(plt, phase) for plt in opening)
     clues = [
-        Clue(time, None, phase, {"plt": plt[phase]})
+        Clue(time, (), phase, {"plt": plt[phase]})
         for time, plt in blocks
         if plt[phase] > _FLICKER_RATIO * _others(plt, phase)
         and plt[phase] - _others(plt, phase) > max(_FLICKER_EXCESS, _RISE * usual)
@@ -72,16 +73,12 @@ def _others(plt: dict[str, float], phase: str) -> float:
 
 
 def _seen(clues: list[Clue]) -> str:
-    events = sum(clue.event_id is not None for clue in clues)
+    events = sum(bool(clue.events) for clue in clues)
     counts = {
         "moment(s) without current": events,
         "spell(s) of raised flicker": len(clues) - events,
     }
-    return " and ".join(
-        f"{count} {name.replace('(s)', 's' * (count > 1))}"
-        for name, count in counts.items()
-        if count
-    )
+    return " and ".join(counted(count, name) for name, count in counts.items() if count)
 
 
 SIGNATURE = Signature(
@@ -93,4 +90,5 @@ SIGNATURE = Signature(
     sizes={"open_cycles": "{:.1f} cycles long", "plt": "at a Plt of {:.2f}"},
     suggests="A tap changer's contacts are opening or arcing, which can destroy the transformer.",
     inspect="The tap changer or regulator upstream: contacts, drive and gas in its oil.",
+    mistaken=("recorder_fault", "breaker_operation", *FAULTS),
 )

@@ -16,8 +16,10 @@ SIGNATURE = Signature(
     clues=_clues,
     fewest=2,
     risk=40,
-    seen="spells of voltage notches",
+    seen="spell(s) of voltage notches",
     sizes={"notch_depth_pu": "{:.2f} pu deep"},
     suggests="No other channel shows them, so they arise in the voltage transformer or its wiring.",
     inspect="That phase's voltage transformer, and its secondary fuses, terminals and earthing.",
+    mistaken=("recorder_fault", "incipient_fault"),
+    one_phase=True,
 )
