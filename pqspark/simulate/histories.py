@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from pqspark.simulate.equipment import Feeder
+from pqspark.simulate.defects import OpenTap
+from pqspark.simulate.equipment import RECORD_S, TRIGGER_S, Feeder
 from pqspark.simulate.line_faults import LineFault, Reclosing
 from pqspark.simulate.meter import SimulatedMeter
 from pqspark.simulate.scene import Disturbance
@@ -52,6 +53,27 @@ def _tree_contact(feeder: Feeder, days: int) -> Records:
         yield feeder.record(day, Reclosing(fault, [uniform(0.3, 1)], "reclosed"))
 
 
+def _slap(feeder: Feeder, days: int) -> Records:
+    """A fault between two phases, and in the next record another that is nearer."""
+    phases, far_pu = str(feeder.random.choice(["ab", "bc", "ac"])), feeder.uniform(0.06, 0.1)
+    for seconds, reactance_pu in ((0, far_pu), (RECORD_S + 1, far_pu * feeder.uniform(0.3, 0.6))):
+        yield feeder.record(days - 1 + seconds / 86_400, feeder.line_fault(phases, reactance_pu))
+
+
+def _sticking_breaker(feeder: Feeder, days: int) -> Records:
+    """Faults all over the feeder, of which the last two flow for twice as long."""
+    usual_s = feeder.uniform(0.06, 0.1)
+    for number, reactance_pu in enumerate((0.1, 0.03, 0.06, 0.045, 0.08, 0.035)):
+        fault = feeder.line_fault("abc"[number % 3], reactance_pu)
+        fault = replace(fault, duration_s=usual_s * (1 + (number >= 4)))
+        yield feeder.record((days - 1) * number / 5, Reclosing(fault, [0.5], "reclosed"))
+
+
+def _broken_jumper(feeder: Feeder, days: int) -> Records:
+    cycles = RECORD_S * feeder.meter.nominal_frequency
+    yield feeder.record(days - 1, OpenTap(TRIGGER_S, cycles, feeder.phase, dip_pu=0.0))
+
+
 def _hunting(feeder: Feeder, days: int) -> Records:
     for number in range(feeder.random.integers(12, 20)):
         operation = feeder.capacitor_off() if number % 2 else feeder.capacitor_on()
@@ -66,7 +88,7 @@ def _drifting_pole(feeder: Feeder, days: int) -> Records:
 
 
 def _resonance(feeder: Feeder, days: int) -> Records:
-    order, size = int(feeder.random.choice([5, 7, 11])), feeder.uniform(0.04, 0.08)
+    order, size = int(feeder.random.choice([5, 7, 11])), feeder.uniform(0.055, 0.09)
     feeder.bank = replace(feeder.bank, resonance={order: size})
     standing = feeder.meter.voltage_harmonics
     magnified = {**standing, order: standing.get(order, 0) + size}
@@ -86,10 +108,27 @@ def _unbalance(feeder: Feeder, days: int) -> Records:
         yield feeder.record(day + 0.9, feeder.capacitor_off())
 
 
-#: For each finding, the records of a feeder that should earn it within some days.
+def _shorted_element(feeder: Feeder, days: int) -> Records:
+    a, b, c = (1.06 if each == feeder.phase else 1.0 for each in "abc")
+    for number, day in enumerate(np.linspace(0, days - 1, 6).round()):
+        feeder.bank = replace(feeder.bank, shares=(a, b, c) if number >= 3 else (1.0, 1.0, 1.0))
+        yield feeder.record(day + 0.3, feeder.capacitor_on())
+        yield feeder.record(day + 0.9, feeder.capacitor_off())
+
+
+def _missed_pre_insertion(feeder: Feeder, days: int) -> Records:
+    for number, day in enumerate(np.linspace(0, days - 1, 9)):
+        feeder.bank = replace(feeder.bank, collapse=0.25 if number < 5 else 0.7)
+        yield feeder.record(day + 0.3, feeder.capacitor_on())
+
+
+#: For each finding that the simulator can show, the records of a feeder that should earn it.
 FAILURES: dict[str, Callable[[Feeder, int], Records]] = {
     "cable_incipient_fault": _cable_joint,
     "recurrent_fault": _tree_contact,
+    "conductor_slap": _slap,
+    "slow_clearing": _sticking_breaker,
+    "open_phase": _broken_jumper,
     "tap_changer": partial(_quickening, Feeder.tap_changer_open),
     "arcing": partial(_quickening, Feeder.arcing),
     "capacitor_restrike": partial(_quickening, Feeder.restrike),
@@ -98,5 +137,7 @@ FAILURES: dict[str, Callable[[Feeder, int], Records]] = {
     "capacitor_sync_close": _drifting_pole,
     "capacitor_resonance": _resonance,
     "capacitor_unbalance": _unbalance,
+    "capacitor_elements": _shorted_element,
+    "capacitor_pre_insertion": _missed_pre_insertion,
     "vt_circuit": partial(_quickening, Feeder.vt_notching),
 }

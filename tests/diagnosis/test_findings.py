@@ -1,36 +1,32 @@
+from collections import Counter
+
+import numpy as np
 import pytest
 
 from benchmarks.findings import findings_of
 from pqspark.diagnosis.failures.assessment import (
     SIGNATURES,
-    assess_meter,
     assess_rows,
     fleet_present,
 )
-from pqspark.diagnosis.failures.history import CausedEvent, Flicker, MeterHistory
+from pqspark.diagnosis.failures.history import Flicker, evidence_in
 from pqspark.diagnosis.failures.options import FindingOptions
 from pqspark.simulate import flicker as simulated
 from pqspark.simulate.equipment import Feeder
 from pqspark.simulate.histories import FAILURES, healthy
 from pqspark.simulate.meter import SimulatedMeter
-from pqspark.tables.archive import Coverage
+from pqspark.tables.archive import GLITCH_NOTE, Coverage, Meter
 from pqspark.times import DAY, HOUR, Span
+from tests.support.clues import assess, caused, names
 
-
-def caused(day, cause, phases="a", **measurements):
-    marks = {f"on_phase_{phase}": 1.0 for phase in phases}
-    return CausedEvent(round(day * DAY), f"{cause}@{day}", cause, marks | measurements)
-
-
-def assess(events=(), as_of_day=20, flicker=(), coverage=None, **options):
-    as_of = round(as_of_day * DAY)
-    coverage = [Span(0, as_of)] if coverage is None else coverage
-    history = MeterHistory("m", sorted(events), sorted(flicker), coverage)
-    return assess_meter(history, as_of, FindingOptions(**options))
-
-
-def names(*args, **kwargs):
-    return [each.finding for each in assess(*args, **kwargs)[0]]
+ON_ANY_PHASE = (
+    "recurrent_fault",
+    "conductor_slap",
+    "slow_clearing",
+    "capacitor_hunting",
+    "capacitor_resonance",
+    "capacitor_pre_insertion",
+)
 
 
 def pulses(days, sizes=None, phases="a"):
@@ -41,13 +37,9 @@ def pulses(days, sizes=None, phases="a"):
     ]
 
 
-def closing(day, *angles):
-    measurements = {f"closing_angle_{k}_deg": v for k, v in zip("abc", angles, strict=True)}
-    return caused(day, "capacitor_on", "", **measurements)
-
-
 def test_every_signature_has_a_simulated_history():
-    assert {each.name for each in SIGNATURES} == FAILURES.keys()
+    by_hand_only = {"arrester_breakdown", "recorder"}
+    assert {each.name for each in SIGNATURES} == FAILURES.keys() | by_hand_only
 
 
 @pytest.mark.parametrize("name", FAILURES)
@@ -55,8 +47,8 @@ def test_a_failure_earns_its_finding_and_no_other(name):
     feeder = Feeder(len(name))
     (finding,) = findings_of(FAILURES[name](feeder, 14))
     assert (finding.finding, finding.status) == (name, "active")
-    assert finding.event_count == len(finding.event_ids) >= 2
-    if name not in ("recurrent_fault", "capacitor_hunting", "capacitor_resonance"):
+    assert finding.event_count == len(finding.event_ids) >= (1 if name == "open_phase" else 2)
+    if name not in ON_ANY_PHASE:
         assert finding.phase == feeder.phase
 
 
@@ -115,6 +107,8 @@ def test_a_finding_clears_when_its_evidence_ages_out_and_its_history_stays():
     ("days", "sizes", "trend"),
     [
         ([1, 2, 3, 4, 5, 6], None, "steady"),
+        ([1, 2, 3], [500, 900, 1500], "unknown"),
+        ([1, 2, 3, 4, 5, 6], [500, 1200, 600, 1100, 550, 1000], "steady"),
         ([1, 2, 3, 4, 5, 6], [500, 600, 700, 800, 900, 1000], "worsening"),
         ([1, 8, 12, 14, 15, 15.5], None, "worsening"),
         ([1, 1.5, 2.5, 5, 9, 16], None, "improving"),
@@ -122,6 +116,49 @@ def test_a_finding_clears_when_its_evidence_ages_out_and_its_history_stays():
 )
 def test_the_trend_follows_size_and_rate(days, sizes, trend):
     assert assess(pulses(days, sizes))[0][0].trend == trend
+
+
+def test_noise_in_size_and_timing_is_seldom_a_trend():
+    random = np.random.default_rng(1)
+    trends = Counter()
+    for count in random.integers(3, 12, 200):
+        days, sizes = np.sort(random.uniform(0, 20, count)), random.lognormal(7, 0.4, count)
+        trends[assess(pulses(days, sizes.tolist()))[0][0].trend] += 1
+    assert trends["worsening"] + trends["improving"] <= 10  # Two tests at 2 % each expect 8.
+
+
+def test_one_record_that_is_seen_as_several_events_is_one_clue():
+    second = 1 / 86_400
+    record = [1, 1 + second, 1 + 2 * second]
+    assert names(pulses(record)) == []
+    (finding,), _ = assess(pulses([*record, 2, 3]))
+    assert (finding.event_count, finding.risk) == (5, 55)
+    assert finding.explanation.startswith("3 self-clearing faults")
+
+
+@pytest.mark.parametrize(
+    ("count", "confidence", "found"),
+    [(2, 0.95, True), (2, 0.7, False), (4, 0.7, True), (40, 0.55, False)],
+)
+def test_less_sure_causes_must_be_more(count, confidence, found):
+    events = [caused(day / 2, "restrike")._replace(confidence=confidence) for day in range(count)]
+    assert names(events) == ["capacitor_restrike"] * found
+
+
+def test_two_restrikes_among_hundreds_of_clean_openings_are_mistakes():
+    clean = [caused(index / 10, "capacitor_off", "") for index in range(200)]
+    struck = [caused(day + 0.05, "restrike") for day in range(12, 20)]
+    assert names(clean + struck[-2:]) == []
+    assert names(clean + struck) == ["capacitor_restrike"]
+
+
+def test_bursts_on_every_phase_or_from_upstream_are_no_arc():
+    def bursts(phases, **more):
+        return [caused(n / 2, "arcing", each, bursts=6, **more) for n, each in enumerate(phases)]
+
+    assert names(bursts("aaa")) == ["arcing"]
+    assert names(bursts("abc" * 5 + "aa")) == []
+    assert names(bursts("aaa", upstream=1.0)) == []
 
 
 def test_pulses_on_different_phases_or_upstream_are_no_failing_cable():
@@ -137,24 +174,6 @@ def test_only_like_faults_on_the_meters_own_feeder_recur():
     assert names(faults([1, 2, 3], [800, 2000, 5000])) == []
     assert names(faults([1, 1.00002, 1.0002], [2000] * 3)) == []  # One recloser's three shots.
     assert names([caused(day, "fault", upstream=1.0) for day in range(9)]) == []
-
-
-def test_several_banks_at_one_meter_are_not_one_that_hunts():
-    def operations(kvars):
-        return [
-            caused(1 + index / 20, ("capacitor_on", "capacitor_off")[index % 2], kvar_a=kvar)
-            for index, kvar in enumerate(kvars)
-        ]
-
-    assert names(operations([100] * 4 + [200] * 4 + [400] * 4)) == []
-    assert names(operations([100] * 12)) == ["capacitor_hunting"]
-
-
-def test_closing_off_zero_counts_only_for_a_bank_known_to_be_synchronous():
-    late = [closing(day, 3, 70, 176) for day in (5, 6)]
-    assert names(late) == []
-    assert names(late, synchronous_meters=("m",)) == ["capacitor_sync_close"]
-    assert names([closing(day, 3, 178, 5) for day in (1, 2)] + late) == ["capacitor_sync_close"]
 
 
 def test_a_long_list_of_evidence_keeps_both_ends():
@@ -219,3 +238,34 @@ def test_meters_that_stopped_or_never_began_are_silent():
         ("healthy", 0, []),
         ("silent", 50, ["silent: no data for 2 days"]),
     ]
+
+
+def glitches(minutes):
+    return [caused(1 + each / 1440, "recorder_fault", "") for each in minutes]
+
+
+def test_a_few_glitches_in_ten_minutes_earn_nothing():
+    assert assess(glitches([1, 3, 4, 9]))[1].status == "healthy"
+
+
+def test_glitches_that_recur_are_the_recorders_and_call_for_no_inspection_of_plant():
+    meter = Meter(meter_id="m", wiring=["ib is reversed"])
+    (glitching, wired), health = assess(glitches(range(0, 20_000, 10)), meter=meter)
+    assert {glitching.finding, wired.finding, wired.severity} == {"recorder", "low"}
+    assert "ib is reversed" in wired.explanation
+    assert health.risk > 40
+    assert health.status == "watch"
+
+
+def test_wrong_wiring_stays_active_while_data_come():
+    (finding,), _ = assess(as_of_day=400, meter=Meter(meter_id="m", wiring=["ia is reversed"]))
+    assert (finding.status, finding.first_seen, finding.last_seen) == ("active", 0, 400 * DAY)
+
+
+def test_gaps_where_the_recorder_froze_count_as_glitches():
+    stretches = [
+        Coverage(start_time=0, end_time=hour * HOUR, sample_rate=1e3, channels=[], notes=[note])
+        for hour, note in enumerate([f"{GLITCH_NOTE}frozen"] * 3 + ["clipped"], 1)
+    ]
+    (finding,), _ = assess(evidence_in([], [], stretches)[0])
+    assert (finding.finding, finding.last_seen, finding.event_ids) == ("recorder", 3 * HOUR, [])

@@ -24,13 +24,10 @@ def _clues(history: MeterHistory, options: FindingOptions) -> Iterator[Clue]:
         split, phase, clearness = _change(shares)
         before, after = np.median(shares[:split], axis=0), np.median(shares[split:], axis=0)
         percent = 100 * float(phase_errors(after / before)[phase]) if before.all() else 0.0
-        # Unbalance has its own finding, and a change from unbalance is a repair.
-        balanced = 100 * np.abs(phase_errors(np.array([before, after]))).max()
-        if (
-            clearness > _SIGMAS * scatter(shares)
-            and abs(percent) >= options.element_percent
-            and balanced <= options.unbalance_percent
-        ):
+        was, now = 100 * np.abs(phase_errors(np.array([before, after]))).max(axis=1)
+        clear = clearness > _SIGMAS * scatter(shares) and abs(percent) >= options.element_percent
+        # A change towards balance is a repair, and a large unbalance has its own finding.
+        if clear and was < now <= options.unbalance_percent:
             sizes_of = {"change_percent": abs(percent), "rose": float(percent > 0)}
             yield from (Clue(each.time, (each,), "abc"[phase], sizes_of) for each in events[split:])
 

@@ -105,7 +105,8 @@ def _log_current(clue: Clue) -> float:
     """The rms where it is known, since a peak depends on the instant at which the fault began."""
     measured = clue.events[0].measurements
     amperes = measured.get("fault_rms_a") or measured.get("fault_current_a", 0) / math.sqrt(2)
-    return math.log(amperes) if amperes > 0 else math.nan
+    # Unless the neutral is solidly earthed, it and not the place sets an earth fault's current.
+    return math.log(amperes) if amperes > 0 and "neutral_shift_pu" not in measured else math.nan
 
 
 def _groups(clues: list[Clue], fewest: int, by_current: bool) -> Iterator[list[Clue]]:
@@ -138,19 +139,19 @@ def _groups(clues: list[Clue], fewest: int, by_current: bool) -> Iterator[list[C
 
 def _log_chance(clues: list[Clue], by_current: bool) -> float:
     """That so many scattered faults would all be of the first one's kind, and lie as close."""
-    centre = common_place(clue.events[0] for clue in clues)
+    ohms = [place.ohm for clue in clues if (place := place_of(clue.events[0]))]
     currents = [each for clue in clues if not math.isnan(each := _log_current(clue))]
-    typical, shares = median(currents) if currents else math.nan, []
-    for clue in clues:
-        if centre and (place := place_of(clue.events[0])):
-            # Faults are taken to fall evenly on a line that is twice as long as this place is far.
-            shares.append(max(abs(place.ohm / centre.ohm - 1), _LEAST_SPREAD))
-        elif by_current and not math.isnan(off := abs(_log_current(clue) - typical)):
-            shares.append(2 * max(off, _LEAST_SPREAD) / _CURRENT_RANGE)
-        else:
-            shares.append(1.0)
-    kind = _SHARE_OF_KIND[len(clues[0].phases)]
-    return sum(math.log(kind * min(share, 1.0)) for share in sorted(shares)[1:])
+    # Scattered faults are taken to fall evenly between the meter and this place.
+    close = _log_closeness(ohms, median(ohms)) if ohms else 0.0
+    if by_current and len(ohms) < len(currents):
+        close = min(close, _log_closeness(currents, _CURRENT_RANGE))
+    return close + (len(clues) - 1) * math.log(_SHARE_OF_KIND[len(clues[0].phases)])
+
+
+def _log_closeness(values: list[float], scattered: float) -> float:
+    """That so many values, drawn evenly from a range, would span no more than these do."""
+    share = max((max(values) - min(values)) / scattered, _LEAST_SPREAD)
+    return min(math.log(len(values)) + (len(values) - 1) * math.log(share), 0.0)
 
 
 def where(events: Iterable[CausedEvent], history: MeterHistory) -> tuple[str, dict[str, float]]:

@@ -68,8 +68,8 @@ def spells(clues: Iterable[Clue], memory: int) -> list[list[Clue]]:
 
 
 def reach_of(clues: Sequence[Clue], memory: int) -> Span:
-    """The time whose other events a spell is compared with: its own, and a memory at least."""
-    return Span(min(clues[0].time, clues[-1].time - memory), clues[-1].time)
+    """The time whose other events a spell is compared with: its own, and half a memory round."""
+    return Span(clues[0].time, clues[-1].time).widen(memory // 2, memory // 2)
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ def _change(values: list[float], ratio: float) -> int:
     """1 or -1 if the two halves differ by a ratio, and the Mann-Kendall test agrees."""
     half = len(values) // 2
     early, late = median(values[:half]), median(values[-half:])
-    sign = (late > ratio * early) - (early > ratio * late)
+    sign = int(late > ratio * early) - int(early > ratio * late)
     if not sign:
         return 0
     order = kendalltau(range(len(values)), values)
