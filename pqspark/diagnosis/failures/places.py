@@ -124,7 +124,7 @@ def _groups(clues: list[Clue], fewest: int, by_current: bool) -> Iterator[list[C
     typical = ohms * (np.median((spreads / ohms)[placed]) if placed.any() else 0)
     left = np.ones(len(clues), bool)
     for pool in (placed, ~placed):
-        while len(seeds := np.flatnonzero(left & pool)):
+        while seeds := np.flatnonzero(left & pool).tolist():
             seeds = seeds[:: len(seeds) // _MOST_SEEDS + 1]
             best = max(seeds, key=lambda seed: np.count_nonzero(fitting(seed) & pool))
             members = fitting(best)

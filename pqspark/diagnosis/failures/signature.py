@@ -154,7 +154,7 @@ class Signature:
         events = {each.event_id: each.time for each in (*events_of(clues), *remark.events)}
         ids = sorted(filter(None, events), key=events.__getitem__)
         first = clues[0].time
-        last = remark.until or max(each.time for each in (clues[-1], *remark.events))
+        last = remark.until or max([clues[-1].time, *(each.time for each in remark.events)])
         cleared = as_of - last > memory
         said = (self._seen(clues, phases, latest, trend), remark.text, self.suggests)
         return Finding(
