@@ -37,6 +37,8 @@ OCCASION = 5 * SECOND
 #: A cause that is less sure than this is no evidence.
 LEAST_CONFIDENCE = 0.6
 
+_OWN_SURGE = 2.0  # Times the load. Motors and banks feed less than this into a fault elsewhere.
+
 
 class CausedEvent(NamedTuple):
     """An event, or with no `event_id` a gap where the recorder froze or wrote zeros."""
@@ -62,7 +64,8 @@ class CausedEvent(NamedTuple):
         """Whether a fault is known to lie on the meter's feeder: by its direction or current."""
         if "upstream" in self.measurements:
             return not self.upstream
-        return "fault_current_a" in self.measurements
+        surge = self.measurements.get("burst_ratio", _OWN_SURGE)
+        return "fault_current_a" in self.measurements and surge >= _OWN_SURGE
 
     @property
     def phases(self) -> str:
