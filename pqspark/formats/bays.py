@@ -11,7 +11,7 @@ from pqspark.formats.limits import MOST_BAYS
 from pqspark.formats.notes import Note
 from pqspark.formats.options import ReadOptions
 from pqspark.formats.phase_sets import PhaseSet, Wiring, are_no_phases, find_sets
-from pqspark.formats.roles import Channel, recognise
+from pqspark.formats.roles import Channel, recognise, typed_name
 from pqspark.formats.units import is_other_unit, unit_of
 from pqspark.signal.channels import CHANNELS, in_order
 
@@ -190,12 +190,11 @@ def _names(bays: list[_Bay]) -> list[str]:
 
 
 def _named(channels: Sequence[Channel], names: Mapping[str, str]) -> Wiring:
-    numbers = {each.name.casefold(): number for number, each in reversed(list(enumerate(channels)))}
-    return {
-        role: numbers[name.strip().casefold()]
-        for role, name in names.items()
-        if role in CHANNELS and name.strip().casefold() in numbers
-    }
+    wanted = {role: typed_name(name) for role, name in names.items() if role in CHANNELS}
+    if not wanted:
+        return {}
+    numbers = {typed_name(each.name): at for at, each in reversed(list(enumerate(channels)))}
+    return {role: numbers[name] for role, name in wanted.items() if name and name in numbers}
 
 
 def _overridden(bays: list[_Bay], mapped: Wiring) -> list[_Bay]:

@@ -107,6 +107,11 @@ def _roles(channels: tuple[Channel, ...]) -> list[Role | None]:
     ]
 
 
+def typed_name(name: str) -> str:
+    """A name without the letter case and the blanks in which a typed copy may differ."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
 def without_quantity(label: str) -> str:
     """A label as its voltages and its currents would share it."""
     return re.sub(rf"{_WORDS['v']}|{_WORDS['i']}|[\W_]", "", _folded(label))

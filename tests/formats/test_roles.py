@@ -185,7 +185,7 @@ def test_the_settings_win_over_the_samples_and_say_what_they_lack():
 
 def test_the_currents_of_two_breakers_can_be_summed():
     channels = phases("V{}", LIVE) + currents("I{}W") + currents("I{}X", 2 * LOAD)
-    columns = {"ia": "IaW + IaX", "ib": "IbW + IbX", "ic": "IcW - IcX"}
+    columns = {"ia": "IaW + IaX", "ib": "ibw\u00a0+  ibx", "ic": "IcW - IcX"}
     (found,), notes = read(recorder(channels), columns=columns)
     assert found.channels["ia"].dtype == np.int16
     assert found.values("ia") == pytest.approx(3 * LOAD[0], abs=1)

@@ -13,7 +13,7 @@ from pqspark.formats.comtrade.configuration import Analog, Configuration
 from pqspark.formats.comtrade.data import Rows
 from pqspark.formats.interpolation import as_counts
 from pqspark.formats.options import ReadOptions
-from pqspark.formats.roles import Channel
+from pqspark.formats.roles import Channel, typed_name
 from pqspark.signal.recording import Scale
 
 #: A channel's number, and its sign.
@@ -26,13 +26,13 @@ class Sums:
     def __init__(self, configuration: Configuration, options: ReadOptions) -> None:
         self._analogs = analogs = configuration.analogs
         numbers = {
-            each.channel.name.casefold(): at for at, each in reversed(list(enumerate(analogs)))
+            typed_name(each.channel.name): at for at, each in reversed(list(enumerate(analogs)))
         }
         found: dict[str, list[_Term]] = {}
         for names in (options.columns, *options.bays.values()):
             for text in map(str.strip, names.values()):
-                parts = re.split(r" +([+-]) +", text.casefold())
-                if text.casefold() not in numbers and all(part in numbers for part in parts[::2]):
+                parts = re.split(r" ([+-]) ", typed_name(text))
+                if typed_name(text) not in numbers and all(part in numbers for part in parts[::2]):
                     signs = [1 if sign == "+" else -1 for sign in ("+", *parts[1::2])]
                     found[text] = [
                         (numbers[part], sign) for part, sign in zip(parts[::2], signs, strict=True)

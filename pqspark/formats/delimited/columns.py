@@ -94,7 +94,7 @@ def find_columns(dialect: Dialect, preamble: Preamble, options: ReadOptions) -> 
     ]
     columns = max(reversed(candidates), key=lambda each: (each.signal_count, len(each.roles)))
     has_words = bool(set(filled) - {*numeric, *columns.roles.values()})
-    if not numeric or (has_words and not _is_named(columns, options)):
+    if not numeric or (has_words and not _is_named(columns, preamble, options)):
         raise NotARecording("It has no column of voltage or current.")
     if options.channels and not columns.is_by_value and not names_any(columns.channels, options):
         if told := _by_position(columns, numeric, dialect, options.channels):
@@ -115,12 +115,12 @@ def _no_signal(columns: Columns) -> InputError:
     )
 
 
-def _is_named(columns: Columns, options: ReadOptions) -> bool:
+def _is_named(columns: Columns, preamble: Preamble, options: ReadOptions) -> bool:
     """Whether more than a unit makes it a recording: a list of lines has their kV, too."""
     if "timestamp" in columns.roles or columns.is_by_value or names_any(columns.channels, options):
         return True
     bare = [each._replace(unit="") for each in columns.candidates]
-    return bool(columns.bays) and (options.sample_rate is not None or any(recognise(bare)))
+    return bool(columns.bays) and any([options.sample_rate, preamble.rate, *recognise(bare)])
 
 
 def _name_rows(heading: list[list[str]], filled: int) -> list[int]:

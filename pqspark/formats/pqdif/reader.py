@@ -112,11 +112,11 @@ class _Reader:
                     placed = self._placer.placed(stated)
                     if placed[0].start_ns != stated[0].start_ns:
                         yield Note("mapping", _PLACED, meter_id)
-                found = found or bool(placed)
+                if not placed:
+                    raise InputError("Its samples are too few, or not evenly spaced.")
+                found = True
                 yield from placed
         self.waveform_count += found
-        if takes and not found:
-            raise InputError("It has no evenly spaced samples of a voltage or current.")
 
     def _plan(self, source: DataSource, waveforms: Mapping[int, Waveform]) -> Plan:
         """Bays are found among all the source's channels, so each keeps its name throughout."""
