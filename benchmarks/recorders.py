@@ -76,15 +76,6 @@ def glitches() -> None:
                 spoilt, draw = glitched(recording, kind, random)
                 found = outcome(analyze_recordings([spoilt], meters=[meter] if meter else None))
                 counts[found] += 1
-                if found in ("blamed", "split") and os.environ.get("PQSPARK_VERBOSE"):
-                    print(
-                        "   ",
-                        found,
-                        recording.meter_id,
-                        recording.sample_rate,
-                        *recording.channels,
-                        draw,
-                    )
             print(f"{kind}, {name}: {dict(counts)}", flush=True)
 
 
@@ -110,16 +101,6 @@ def real() -> None:
             swung = (tables["events"].cause == "oscillation").any()
             found = "oscillation" if swung else outcome(tables, strict=False)
             counts[found] += 1
-            if found not in ("blamed", "unseen") and os.environ.get("PQSPARK_VERBOSE"):
-                print(
-                    "   ",
-                    found,
-                    recording.meter_id,
-                    recording.sample_rate,
-                    *recording.channels,
-                    tables["events"].cause_reason.tolist(),
-                    [n for r in tables["coverage"].notes for n in r if "recorder" in n],
-                )
         print(f"{name}: {dict(counts)}", flush=True)
 
 
@@ -133,23 +114,6 @@ def oscillations() -> None:
             own, (truth,) = events[events.cause == "oscillation"], meter.disturbances
             found = "missed" if own.empty else "one event" if len(events) == 1 else "more events"
             counts[found] += 1
-            if found != "one event" and os.environ.get("PQSPARK_VERBOSE"):
-                print(
-                    "   ",
-                    found,
-                    meter.sample_rate,
-                    *meter.channels,
-                    truth,
-                    [
-                        (
-                            round((e.start_time.value / 1000 - meter.start_time) / 1e6, 2),
-                            round(e.duration_s, 2),
-                            e.event_type,
-                            e.cause,
-                        )
-                        for e in events.itertuples()
-                    ][:5],
-                )
             if len(own):
                 measured = own.measurements.iloc[0]
                 hertz, growth = measured["oscillation_hz"], measured["growth_per_s"]

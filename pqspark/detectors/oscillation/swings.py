@@ -22,6 +22,7 @@ _SCALES = {"swing": (3, 0.11, 1.2), "slow_swing": (31, 0.6, LONGEST_LEG_S)}
 
 _PARTS = 6
 _STEEPEST = 0.6  # Of a leg, in one of its parts. A sine makes 0.26 and a switch all of it.
+_ABOVE_NOISE = 8.0  # A leg's move over the noise of its ends.
 _LEAST_PHASE_SHARE = 0.6  # Of the phases' mean move.
 _LIVE_PU = 0.5  # A line that rings down after a trip beats too.
 _LOG_OFFSET = 20.0  # Keeps the logarithm of a current positive, as `running_mean` needs.
@@ -95,14 +96,18 @@ def _smooth_legs(
         for at in range(first, last + 1):
             means[at - first] = level[max(at - half, 0) : at + half + 1].mean()
         move = means[-1] - means[0]
-        if np.abs(means[part:] - means[:-part]).max() < _STEEPEST * abs(move):
+        # Neighbouring rms values share half a cycle, so noise shows two apart.
+        own = level[first : last + 1]
+        noise = np.abs(own[4:] - 2 * own[2:-2] + own[:-4]).mean() / 2 / math.sqrt(half + 1)
+        gradual = np.abs(means[part:] - means[:-part]).max() < _STEEPEST * abs(move)
+        if gradual and abs(move) > _ABOVE_NOISE * noise:
             legs.append((first, last, move))
     return legs
 
 
 def _is_balanced(rows: list[Floats], first: int, last: int, move: float) -> bool:
     half = (last - first) // 12
-    return all(
+    return len(rows) == 1 or all(
         (
             row[last - half : last + half + 1].mean()
             - row[max(first - half, 0) : first + half + 1].mean()

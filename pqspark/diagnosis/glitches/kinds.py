@@ -20,10 +20,12 @@ _ABRUPT = 0.25  # Of the peak: inductance lets no current jump so far from one s
 _CERTAIN_SAMPLES = 12  # So many that are equal to the last bit, over all channels, are no chance.
 _LEAST_COPY = 8  # Samples that repeat others than those just before them.
 _LEAST_SPIKE = 0.02  # Of the peak. No detector looks at less.
+_LONE_SPIKE = 10.0  # Times the impulses that a current's sensor has of its own.
 _SPIKE_TAILS = 0.05  # Of its height. An anti-alias filter leaves more beside a real impulse.
 _SURE_RUN = 5  # Equal samples that need no more than a doubtful deviation beside them.
 _CLEAN = 0.04  # Of its peak: a voltage with more between its cycles is not in a steady state.
 _WHOLE = 0.2  # Of a sample.
+_LEFT_OVER = {True: 0.8, False: 0.28}  # Of the change: by whether it is whole samples on all.
 _STANDS_OUT = 6.0  # Times the noise: a slip that is not whole samples on all channels.
 _LEAST_SLIP = math.radians(1)  # Or most of a sample. Any load that is switched gives less.
 _LEAST_EVIDENCE = 120.0  # The fall in χ² when a splice is allowed for.
@@ -101,19 +103,23 @@ def _is_no_break(around: Surroundings, row: int, first: int, last: int, lasting:
 
 
 def repeated(around: Surroundings, row: int, at: int) -> Glitch | None:
-    """A copy of earlier samples, noise and all, that no whole number of cycles explains."""
+    """A copy of earlier samples, noise and all."""
     if not around.alive[row]:
         return None
     samples = around.signals.channels[around.names[row]]
     reach = round(LONGEST_GLITCH_S * around.signals.sample_rate)
     lags = 2 + np.flatnonzero(samples[max(at - reach, 0) : at - 1][::-1] == samples[at])
-    lags = lags[np.abs(lags - np.rint(lags / around.period) * around.period) > 0.3]
+    cyclic = np.abs(lags - np.rint(lags / around.period) * around.period) < 0.3
+    if cyclic.any() and around.noise_in_steps(row) < _NOISY_STEPS["v"]:
+        lags = lags[~cyclic]  # A waveform without noise repeats itself anyway.
     near = np.arange(at - 1, min(at + _LEAST_COPY, around.length))
     matches = (samples[np.maximum(near - lags[:, None], 0)] == samples[near]).sum(axis=1)
     likeliest = np.argsort(-np.minimum(matches / np.minimum(lags, _LEAST_COPY), 1), kind="stable")
     for lag in lags[likeliest[:3]].tolist():
         first, last = _extent(samples, at, lag, reach + 1)
         if not min(lag, _LEAST_COPY) <= last - first <= reach or np.ptp(samples[first:last]) == 0:
+            continue
+        if abs(lag - round(lag / around.period) * around.period) < 0.3 and last - first < lag:
             continue
         if last - first < _SURE_RUN and not around.is_clear(row):
             continue
@@ -156,6 +162,9 @@ def spike(around: Surroundings, row: int, at: int) -> Glitch | None:
 def _is_lone(around: Surroundings, hit: Mask, first: int, last: int) -> bool:
     """An arc's discharge can be one sample of current, but other inputs then show it too."""
     near = around.excess[around.voltage & ~hit, max(first - 1, 0) : last + 2]
+    height = np.abs(around.deviation[:, first:last]).max(axis=1)
+    if not np.any((height > _LONE_SPIKE * around.outliers)[hit]):
+        return False
     supplied = around.voltage.any()
     alone = hit.sum() == 1 or not supplied
     return bool(alone and np.all(near < 1) and (_is_clean(around) or not supplied))
@@ -200,19 +209,21 @@ def spliced(around: Surroundings) -> Glitch | None:
     if leading.sum() == 1 and (np.any(leading & around.voltage) or abs(angle) > _PLAIN_SLIP / 2):
         choices.append(leading)
     stands_out = np.all((changes > _STANDS_OUT * around.noise)[leading])
-    whole = abs(shift - round(shift)) < _WHOLE
+    whole = round(shift) != 0 and abs(shift - round(shift)) < _WHOLE
     for hit in choices:
         if not (stands_out or (whole and hit.all())):
             continue
         after = np.where(hit[:, None], shifted, around.deviation)
-        at = _splice(around, after, angle, hit)
+        at = _splice(around, after, angle, hit, _LEFT_OVER[bool(whole and hit.all())])
         if at is not None:
             turned = {"phase_jump_deg": math.degrees(angle)}
             return Glitch("spliced", at, at, _named(around, hit), turned)
     return None
 
 
-def _splice(around: Surroundings, after: Floats, angle: float, hit: Mask) -> int | None:
+def _splice(
+    around: Surroundings, after: Floats, angle: float, hit: Mask, share: float
+) -> int | None:
     """Where the healthy waveform gives way to the shifted one, if that leaves only noise."""
     before, weights = around.deviation, around.noise**-2
     at = int(np.argmin(np.cumsum(np.append(0, weights @ (before**2 - after**2)))))
@@ -242,7 +253,7 @@ def _splice(around: Surroundings, after: Floats, angle: float, hit: Mask) -> int
     unshifted = np.sqrt((before**2).mean(axis=1))
     gains = errors.shape[1] * (unshifted**2 - rms**2) / np.maximum(rms, around.noise) ** 2
     own = hit & ~witness & around.alive & around.phase
-    explains = np.all((rms < 0.8 * unshifted)[own]) and gains[own].sum() > _LEAST_EVIDENCE
+    explains = np.all((rms < share * unshifted)[own]) and gains[own].sum() > _LEAST_EVIDENCE
     return around.start + at if explains and fits[around.phase].all() else None
 
 

@@ -21,6 +21,9 @@ LEAST_DEVIATION = {"v": 0.005, "i": 0.02}
 
 _SEARCHED_CYCLES = 3
 _DRIFT = {"v": 0.03, "i": 0.25}  # Of the peak: what may have changed while nothing was recorded.
+_GAUSSIAN_PEAK = 4.5  # Times the rms.
+_GAUSSIAN_RARE = 4.0  # Likewise: what 7 % of half cycles pass is less, at any rate.
+_LONG_PAST_HALF_CYCLES = 200
 _LIVE_PU = 0.14  # A peak of 0.1 pu.
 _NOISELESS = 1e-4  # Of the peak. No recorder is so clean; computed waveforms are.
 
@@ -121,10 +124,20 @@ class Surroundings:
         return np.sqrt(squares[:, 3 * squares.shape[1] // 4])
 
     @cached_property
+    def outliers(self) -> Floats:
+        """The impulses of the past two seconds, where Gaussian noise has none such; else zero."""
+        past = slice(max(self.half_cycle - _LONG_PAST_HALF_CYCLES, 0), self.half_cycle - 1)
+        squares = [profile(self.signals, name)[2, past] for name in self.names]
+        rare = np.sqrt(np.quantile(squares, 0.93, axis=1))
+        return np.where(rare > _GAUSSIAN_RARE * self.noise, rare, 0.0)
+
+    @cached_property
     def limits(self) -> Floats:
         """The least deviation that means something."""
         least = np.array([LEAST_DEVIATION[name[0]] for name in self.names]) * self.scales
-        return np.max([4.5 * self.noise, 2 * self.impulses, least, 2 * self.steps], axis=0)
+        return np.max(
+            [_GAUSSIAN_PEAK * self.noise, 2 * self.impulses, least, 2 * self.steps], axis=0
+        )
 
     @cached_property
     def steps(self) -> Floats:
