@@ -74,9 +74,12 @@ def _is_restless(
     """A first sieve, on the middle of each block: all that quiet data costs."""
     middles = firsts[:, None] + np.arange(length // 4, length - length // 4)
     level = signals.references.get(channel) or signals.rms(channel)[firsts + length // 2]
-    return np.asarray(
-        _means(signals, channel, middles).std(axis=1) > _LEAST_GAIN * least_pu * level
-    )
+    power = _means(signals, channel, middles).var(axis=1)
+    # Averaging takes white noise down by the count, and leaves a tone.
+    count, energies = signals.samples_per_cycle / 2, profile(signals, channel)[1]
+    white = energies[middles].mean(axis=1) / count**2
+    large = power > (_LEAST_GAIN * least_pu * level) ** 2
+    return np.asarray(large & (power > min(2.5, count / 4) * white))
 
 
 def _size_pu(signals: Signals, channel: str, own: slice, frequency_hz: float) -> float:

@@ -24,7 +24,7 @@ _LONE_SPIKE = 10.0  # Times the impulses that a current's sensor has of its own.
 _SPIKE_TAILS = 0.05  # Of its height. An anti-alias filter leaves more beside a real impulse.
 _SURE_RUN = 5  # Equal samples that need no more than a doubtful deviation beside them.
 _CLEAN = 0.04  # Of its peak: a voltage with more between its cycles is not in a steady state.
-_WHOLE = 0.2  # Of a sample.
+_WHOLE = 0.2  # Of a sample; or half a degree, if that is more.
 _LEFT_OVER = {True: 0.8, False: 0.28}  # Of the change: by whether it is whole samples on all.
 _STANDS_OUT = 6.0  # Times the noise: a slip that is not whole samples on all channels.
 _LEAST_SLIP = math.radians(1)  # Or most of a sample. Any load that is switched gives less.
@@ -209,7 +209,7 @@ def spliced(around: Surroundings) -> Glitch | None:
     if leading.sum() == 1 and (np.any(leading & around.voltage) or abs(angle) > _PLAIN_SLIP / 2):
         choices.append(leading)
     stands_out = np.all((changes > _STANDS_OUT * around.noise)[leading])
-    whole = round(shift) != 0 and abs(shift - round(shift)) < _WHOLE
+    whole = round(shift) != 0 and abs(shift - round(shift)) < max(_WHOLE, around.period / 720)
     for hit in choices:
         if not (stands_out or (whole and hit.all())):
             continue
