@@ -14,6 +14,7 @@ from pqspark import tables
 from pqspark.engine.loading.repacking import compact_waveforms
 from pqspark.engine.reading.storage import File, Storage
 from pqspark.engine.runtime.job import running
+from pqspark.engine.runtime.session import configured
 from pqspark.errors import StorageError
 from pqspark.formats.stored_frames import decode, encode
 from pqspark.settings import load_settings
@@ -203,3 +204,12 @@ def test_measured_counts_take_14_bits_and_7_when_repacked(
         )
     log = sorted((tmp_path / "waveforms/_delta_log").glob("*.json"))[-1].read_text()
     assert ('"dataChange":false' in log, '"dataChange":true' in log) == (True, False)
+
+
+def test_a_record_loads_by_either_name_from_a_store_that_only_spark_reads(spark, tmp_path):
+    write(tmp_path / "a [b]", record())
+    # Hadoop's view of the local disk is a scheme that pyarrow does not know.
+    with configured(spark, {"fs.viewfs.mounttable.default.link./inbox": tmp_path.as_uri()}):
+        named = r"viewfs:///inbox/a \[b\]/r.dat"
+        summary = pqspark.ingest(spark, named, warehouse=tmp_path / "w", dry_run=True, strict=True)
+    assert (summary.counts["files"], summary.counts["samples"]) == (1, COUNTS.size)

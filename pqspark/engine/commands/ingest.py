@@ -82,7 +82,6 @@ class _Load:
     def __init__(self, job: Job, found: Found) -> None:
         self._job, self._found = job, found
         self._inputs = [table_units(job, each, number) for number, each in enumerate(found.tables)]
-        self._flawed = {each.source for each in job.rejects.values()}  # among tables' files
         self._contents: dict[str, Contents] = {}
         for units in self._inputs:
             self._contents |= read_contents(job, units, units.sizes)[0] if units.sizes else {}
@@ -153,7 +152,6 @@ class _Load:
         """Have the run fail in the end if too many units gave nothing but rejects."""
         usable = sum(bool(each.parts) for each in self._contents.values())
         rejected = sum(not each.parts for each in self._contents.values() if each.rejects)
-        rejected += len(self._flawed)
         self._job.weigh(
             rejected, rejected + usable, "files and windows" if self._found.tables else "files"
         )

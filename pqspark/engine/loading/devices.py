@@ -10,7 +10,7 @@ import pyarrow as pa
 from pyspark.sql import functions as F
 
 from pqspark import tables
-from pqspark.engine.loading.inputs import file_units, opener, recording_in
+from pqspark.engine.loading.inputs import file_units, recording_in
 from pqspark.engine.loading.units import Rows
 from pqspark.engine.reading.storage import File, Storage
 from pqspark.engine.runtime.job import Job
@@ -63,9 +63,9 @@ def _records(job: Job, listed: Mapping[str, list[File]]) -> list[tuple[Device, i
     storage, options = Storage.of(job.spark), job.settings.source
 
     def read(rows: Rows) -> Iterator[tuple[Device, int]]:
-        file = recording_in(rows)
+        file, opener = recording_in(rows, storage)
         with suppress(OSError):  # Bad content, which reading the file will report.
-            yield from find_devices(file, opener(storage, file), options)
+            yield from find_devices(file, opener, options)
 
     def tell(_unit: str, _: str, found: Iterator[tuple[Device, int]]) -> Iterator[pa.RecordBatch]:
         yield _as_batch(list(found))

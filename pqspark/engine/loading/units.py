@@ -34,13 +34,13 @@ class Units:
 
     Attributes:
         sizes: Each unit's name, with its bytes or samples.
-        rows: The rows that describe each unit, whose name is in the column `unit`.
+        rows: Gives the rows that describe at least some units, named in the column `unit`.
         read: Gives a unit's content from its rows, on an executor.
         cores: How many tasks can run at once.
     """
 
     sizes: Mapping[str, int]
-    rows: DataFrame
+    rows: Callable[[Sequence[str]], DataFrame]
     read: Callable[[Rows], Iterator[Any]]
     cores: int
 
@@ -64,7 +64,8 @@ class Units:
         listed = [(number, *item) for number, task in enumerate(tasks) for item in task.items()]
         plan = pa.table(list(zip(*listed, strict=True)), names=["task", "unit", "instruction"])
         plan = plan.append_column("turn", pa.array(range(len(plan))))
-        assigned = self.rows.join(F.broadcast(self.rows.sparkSession.createDataFrame(plan)), "unit")
+        described = self.rows([unit for _, unit, _ in listed])
+        assigned = described.join(F.broadcast(described.sparkSession.createDataFrame(plan)), "unit")
         placed = by_task(assigned, len(tasks)).sortWithinPartitions("turn")
         return placed.mapInArrow(run, spark_schema(schema))
 
