@@ -5,6 +5,7 @@ difference between a large archive and a small one, so start-up is left out.
 """
 
 import argparse
+import math
 import os
 import shutil
 import statistics
@@ -41,7 +42,7 @@ folders = [Path(sys.argv[1]) / size for size in sys.argv[2:]]
 for folder in folders:
     folder.exists() or archives.write_frames(folder, 2, int(folder.name))
 spark = pqspark.get_session("local[2]")
-print(*[speed.analyze(spark, folder) for folder in (folders[0], *folders)][1:])
+print(*[speed.analyze(spark, folder) for folder in (folders[-1], *folders)][1:])
 """
 
 
@@ -101,6 +102,8 @@ class Contest:
         self.spark = pqspark.get_session(f"local[{CORES}]")
         self.folder, self.small, self.large = folder, small, large
         self.costs: dict[str, list[float]] = defaultdict(list)
+        self.stored_bits: list[float] = []  # plain, and compressed
+        self._warehouses: dict[int, Path] = {}
         self._settings: dict[Path, dict] = {}
 
     def measure(self, name: str, seconds: Callable[[int], float], large: int = 0) -> None:
@@ -119,23 +122,22 @@ class Contest:
             os.sync()  # Else the kernel would write them out during the timing.
         return folder
 
-    def warehouse(self, size: int) -> Path:
-        return self.folder / f"warehouse-{size}"
-
     def ingest(self, kind: str, size: int, compress: bool = True) -> float:
         """Seconds to load an archive into a new warehouse."""
-        source, warehouse = self.recordings(kind, size), self.warehouse(size)
-        shutil.rmtree(warehouse, ignore_errors=True)
+        if size in self._warehouses:
+            shutil.rmtree(self._warehouses[size])
+        source = self.recordings(kind, size)
+        warehouse = self._warehouses[size] = Path(tempfile.mkdtemp(dir=self.folder))
         options = {"warehouse": warehouse, "compress": compress, "config": self._settings[source]}
         return timed(partial(pqspark.ingest, self.spark, source, **options))
 
     def analyze(self, size: int) -> float:
         """Seconds to analyse what was loaded last."""
-        options = {"warehouse": self.warehouse(size), "meters": archives.listed(2)}
+        options = {"warehouse": self._warehouses[size], "meters": archives.listed(2)}
         return timed(partial(pqspark.analyze, self.spark, **options))
 
     def bits(self, size: int) -> float:
-        return 8 * _size(self.warehouse(size) / "waveforms") / _samples(size)
+        return 8 * _size(self._warehouses[size] / "waveforms") / _samples(size)
 
     def files_to_tables(self) -> None:
         self.costs[PEER].append(peer_ns())
@@ -148,6 +150,7 @@ class Contest:
         for kind in ("WAV", "COMTRADE"):
             both = self.costs[f"ingest --compress, {kind}"][-1] + self.costs["analyze"][-1]
             self.costs[f"{kind} to tables"].append(both)
+        self.stored_bits = [plain_bits, self.bits(self.large)]
         held = 2 * _samples(self.large + self.small)
         print(
             f"Bits a sample: {plain_bits:.1f}, or {self.bits(self.large):.1f} compressed. Of the "
@@ -166,7 +169,7 @@ class Contest:
 
     def before(self, checkout: Path) -> None:
         (folder := self.folder / "before").mkdir(exist_ok=True)
-        sizes = (self.small, self.large)
+        sizes = (self.large, self.small)
         printed = subprocess.check_output(
             [sys.executable, "-c", _BEFORE, folder, *map(str, sizes)],
             cwd=checkout,
@@ -219,6 +222,16 @@ class Contest:
                     ratio(self.costs[name], self.costs["analyze"]),
                 )
 
+    def sizing(self) -> None:
+        """The rows of the table in docs/performance.md."""
+        jobs = ("ingest --compress, COMTRADE", "analyze")
+        for meters in (100, 1000, 10_000):
+            samples = meters * 1440 * MINUTE_SAMPLES
+            hours = [statistics.median(self.costs[job]) * samples / 3600e9 for job in jobs]
+            sizes = [f"{bits * samples * 365 / 8e12:,.0f}" for bits in self.stored_bits]
+            cells = [f"{meters:,}", *(f"{each:.1f}" for each in hours), math.ceil(sum(hours) / 4)]
+            print("|", " | ".join(map(str, cells + sizes)), "|")
+
 
 def _samples(minutes: int) -> int:
     return 2 * minutes * MINUTE_SAMPLES
@@ -241,6 +254,7 @@ def main(folder: Path, quick: bool, minutes: int | None, before: Path | None) ->
         if not quick:
             contest.tables()
     contest.report()
+    contest.sizing()
     if not quick:
         archives.write_frames(folder / "wide", 1, 30, rate=15360.0, channels=(*archives.SIX, "in"))
         analyze(contest.spark, folder / "wide", meters=1)

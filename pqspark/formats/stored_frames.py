@@ -11,6 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from pqspark.errors import InputError
+from pqspark.formats.counts import CountFinder
 from pqspark.formats.predicted.channels import pack, unpack
 from pqspark.signal.channels import in_order
 from pqspark.signal.recording import HIGHEST_RATE, Recording, Scale
@@ -52,22 +53,39 @@ def decode(rows: pa.Table, keep: np.ndarray) -> Iterator[Recording]:
     """The rows with the indices in `keep`. Plain samples are views of the table's memory."""
     headers, samples = rows.drop_columns("samples").take(keep).to_pylist(), rows["samples"]
     for index, row in zip(keep.tolist(), headers, strict=True):
-        try:
-            arrays = _arrays(row, memoryview(samples[index].as_buffer()))
-            channels = dict(zip(row["channels"], arrays, strict=True))
-            scales = list(zip(channels, map(Scale, row["gains"], row["offsets"]), strict=True))
-        except (KeyError, TypeError, ValueError, struct.error):
-            raise InputError(
-                f"The stored frame of meter {row['meter_id']} with start_ns {row['start_ns']} is "
-                "damaged. Restore it, or delete its row and ingest its file again."
-            ) from None
-        yield Recording(
-            row["meter_id"],
-            row["start_ns"],
-            row["sample_rate"],
-            channels,
-            {name: scale for name, scale in scales if scale != Scale()},
-        )
+        yield _recording(row, samples[index].as_buffer())
+
+
+def repack(row: Mapping[str, Any], finder: CountFinder) -> Mapping[str, Any]:
+    """A row compressed, if it then decodes to the checksum that it came with; else as it is."""
+    if row["encoding"] == PREDICTED:
+        return row
+    try:
+        new = vars(encode(finder.with_counts(_recording(row, row["samples"])), compress=True))
+        if _recording(new, new["samples"]).checksum() != row["checksum"]:
+            return row
+    except InputError:
+        return row
+    # Null marks a frame of the first format, and stays.
+    return new | {"remainders": row["remainders"] and b""}
+
+
+def _recording(row: Mapping[str, Any], samples: Any) -> Recording:
+    try:
+        channels = dict(zip(row["channels"], _arrays(row, memoryview(samples)), strict=True))
+        scales = list(zip(channels, map(Scale, row["gains"], row["offsets"]), strict=True))
+    except (KeyError, TypeError, ValueError, struct.error):
+        raise InputError(
+            f"The stored frame of meter {row['meter_id']} with start_ns {row['start_ns']} is "
+            "damaged. Restore it, or delete its row and ingest its file again."
+        ) from None
+    return Recording(
+        row["meter_id"],
+        row["start_ns"],
+        row["sample_rate"],
+        channels,
+        {name: scale for name, scale in scales if scale != Scale()},
+    )
 
 
 def _as_stored(frame: Recording, name: str) -> tuple[NDArray[Any], Scale]:

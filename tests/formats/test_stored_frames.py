@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -14,7 +15,7 @@ from hypothesis.extra import numpy as arrays
 from pqspark import InputError, Recording
 from pqspark.formats.counts import CountFinder
 from pqspark.formats.predicted.channels import pack, unpack
-from pqspark.formats.stored_frames import decode, encode
+from pqspark.formats.stored_frames import decode, encode, repack
 from pqspark.signal.recording import Scale
 from pqspark.tables import WAVEFORMS
 
@@ -144,6 +145,20 @@ def test_every_flipped_bit_and_every_cut_is_caught():
     for change in damaged:
         with pytest.raises(InputError, match=f"meter m with start_ns {START_NS} is damaged"):
             decoded(replace(row, **change))
+
+
+def test_repacking_keeps_the_checksum_and_leaves_a_damaged_frame_as_it_is():
+    # The first format kept counts that reach -32768 as volts.
+    volts = COUNTS["text that reaches -32768"] * np.float32(0.0173)
+    sound = replace(encode(frame_of(volts, Scale())), remainders=None)
+    damaged = replace(sound, samples=b"\1" + sound.samples[1:])
+    rows = WAVEFORMS.to_arrow([sound, damaged, replace(sound, samples=b"")]).to_pylist()
+    packed, *others = (repack(row, CountFinder()) for row in rows)
+    assert others == rows[1:]
+    assert (packed["checksum"], packed["remainders"]) == (sound.checksum, None)
+    assert len(packed["samples"]) < len(sound.samples) / 2
+    (back,) = decode(pa.Table.from_pylist([packed, *others], WAVEFORMS.schema), np.arange(1))
+    assert back.values("va").tobytes() == volts.tobytes()
 
 
 def test_arbitrary_bytes_give_samples_or_an_error():

@@ -146,7 +146,8 @@ def recording_in(rows: Rows, storage: Storage) -> tuple[RecordingFile, Opener]:
     def open_own(path: str) -> BinaryIO:
         if path not in fetched:
             raise FileNotFoundError(path)
-        return storage.open(path) if fetched[path] is None else io.BytesIO(fetched[path])
+        content = fetched[path]
+        return storage.open(path) if content is None else io.BytesIO(content)
 
     return RecordingFile(unit, tuple(fetched.keys() - {unit})), open_own
 

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from datetime import date
 from typing import NamedTuple
 
-import numpy as np
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
@@ -16,12 +15,11 @@ from pyspark.sql import functions as F
 from pqspark import tables
 from pqspark.engine.loading.parts import FILE_SAMPLES, HOUR_NS, into_files
 from pqspark.engine.loading.units import by_task
-from pqspark.engine.loading.writing import parquet_options
+from pqspark.engine.loading.writing import BATCH_FRAMES, parquet_options
 from pqspark.engine.runtime.job import Job
 from pqspark.engine.runtime.session import configured
-from pqspark.errors import InputError
 from pqspark.formats.counts import CountFinder
-from pqspark.formats.stored_frames import PREDICTED, decode, encode
+from pqspark.formats.stored_frames import PREDICTED, repack
 from pqspark.times import DAY, Span, to_date
 from pqspark.warehouse.frames import floor_divide, spark_schema, to_frame
 
@@ -130,24 +128,8 @@ def _rewrite(job: Job, dates: list[date]) -> None:
 
 
 def _compressed(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    finder, schema = CountFinder(), tables.WAVEFORMS.schema
+    finder = CountFinder()
     for batch in batches:
-        rows = pa.Table.from_batches([batch]).cast(schema)
-        packed = [_packed(rows[index : index + 1], finder) for index in range(len(rows))]
-        yield from pa.concat_tables(packed).combine_chunks().to_batches()
-
-
-def _packed(row: pa.Table, finder: CountFinder) -> pa.Table:
-    """A row compressed, if what it then decodes to has the checksum that it came with."""
-    if row["encoding"][0].as_py() == PREDICTED:
-        return row
-    try:
-        (frame,) = decode(row, np.arange(1))
-        packed = encode(finder.with_counts(frame), compress=True)
-        if not row["remainders"][0].is_valid:
-            packed.remainders = None  # It stays known as a frame of the first format.
-        new = tables.WAVEFORMS.to_arrow([packed])
-        (back,) = decode(new, np.arange(1))
-    except InputError:
-        return row
-    return new if back.checksum() == row["checksum"][0].as_py() else row
+        for first in range(0, len(batch), BATCH_FRAMES):
+            rows = [repack(row, finder) for row in batch[first : first + BATCH_FRAMES].to_pylist()]
+            yield pa.RecordBatch.from_pylist(rows, tables.WAVEFORMS.schema)

@@ -22,7 +22,7 @@ from pqspark.signal.recording import Recording
 from pqspark.tables.archive import Frame
 from pqspark.warehouse.hadoop import without_secrets
 
-_BATCH_FRAMES = 64
+BATCH_FRAMES = 64
 _ROUTED = tables.WAVEFORMS.schema.append(pa.field("task", pa.int64()))
 
 
@@ -105,7 +105,7 @@ def _encode(
     compress: bool, unit: str, instruction: str, items: Iterator[Item]
 ) -> Iterator[pa.RecordBatch]:
     rows = _wanted_rows(unit, from_json(instruction, list[Wanted]), items, compress)
-    while batch := list(islice(rows, _BATCH_FRAMES)):
+    while batch := list(islice(rows, BATCH_FRAMES)):
         yield pa.RecordBatch.from_pylist([vars(row) | {"task": n} for row, n in batch], _ROUTED)
 
 
