@@ -1,36 +1,105 @@
-"""How well causes are told: python -m benchmarks.causes [simulated] [measured] [speed]"""
+"""How well causes are told: python -m benchmarks.causes [feeders] [simulated] [measured] [speed]
 
-import csv
+Each source gives a line of the table in docs/causes.md. No record here is one that the model
+learnt from.
+"""
+
 import statistics
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import partial
-from itertools import product
+from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import pqspark
-from benchmarks.harness import (
-    DATA,
-    fresh_signals,
-    race,
-    run_parts,
-    standard_meter,
-    stretch_of,
+from benchmarks.cause_model.measured import (
+    LABELS,
+    fault_labels,
+    framed_records,
+    lab_put_aside,
+    put_aside,
+    recordings_in,
 )
+from benchmarks.cause_model.simulated import CIRCUITS, circuits, disturbed
+from benchmarks.harness import DATA, fresh_signals, race, run_parts, standard_meter, stretch_of
 from benchmarks.segmentation import analyze_faults, fault_records
 from pqspark.diagnosis.cause import explain
 from pqspark.diagnosis.episode import Episode
-from pqspark.formats.files import find_recordings, read_file
-from pqspark.formats.options import ReadOptions
-from pqspark.signal.recording import Recording
 from pqspark.simulate.equipment import TRIGGER_S, Feeder, mixed_fleet
 from pqspark.simulate.meter import SimulatedMeter
 from pqspark.times import micros
 
-BLOCKS = 6
+ALARMING = (
+    "fault",
+    "incipient_fault",
+    "arcing",
+    "prestrike",
+    "restrike",
+    "tap_changer_open",
+    "vt_notching",
+)
+
+#: Those of `relay-records`, by the record's name. The rest are faults.
+RELAY_CAUSES = {"motor_start": "motor_start", "transformer_inrush": "transformer_energizing"}
+
+_UNUSED_SEEDS = 50_000
+_SEEN_NEXT_DOOR = ("fault", "incipient_fault", "capacitor_on", "restrike")
+_BANDS = (0.5, 0.7, 0.9, 1.01)
+
+
+class Call(NamedTuple):
+    name: str
+    truth: str
+    cause: str
+    confidence: float
+
+    @property
+    def right(self) -> bool:
+        return self.cause == self.truth
+
+
+def call(name: str, truth: str, events: pd.DataFrame) -> Call:
+    """A record's first event that has a cause."""
+    named = events[events.cause != "unknown"].sort_values("start_time")
+    if named.empty:
+        return Call(name, truth, "unknown" if len(events) else "no event", np.nan)
+    return Call(name, truth, named.cause.iloc[0], named.cause_confidence.iloc[0])
+
+
+def report(source: str, calls: Iterable[Call]) -> None:
+    calls = list(calls)
+    bands = [
+        [each.right for each in calls if low <= each.confidence < high]
+        for low, high in pairwise(_BANDS)
+    ]
+    right, unnamed = sum(each.right for each in calls), len(calls) - sum(map(len, bands))
+    cells = " | ".join(f"{sum(band)} of {len(band)}" for band in bands)
+    print(f"| {source} | {right} of {len(calls)}, {right / len(calls):.1%} | {unnamed} | {cells} |")
+    wrong = Counter(f"{each.truth} as {each.cause}" for each in calls if not each.right)
+    print("  wrong:", dict(wrong), flush=True)
+
+
+def feeder_calls(share: float, offset: int = _UNUSED_SEEDS) -> Iterator[Call]:
+    """On six channels; also next door, if the voltage there changes by 2 % or more."""
+    for case in circuits(
+        {cause: round(share * count) for cause, count in CIRCUITS.items()}, offset
+    ):
+        views = ["own"] * bool(disturbed(case, "own") >= 0.5)  # Else there is nothing to see.
+        if case.cause in _SEEN_NEXT_DOOR and disturbed(case, "neighbour", ("va", "vb", "vc")) >= 2:
+            views.append("neighbour")
+        for view in views:
+            record = case.record(view)
+            events = pqspark.analyze_recordings([record.recording], meters=[record.meter])["events"]
+            ends = events.end_time.astype("int64")
+            yield call(record.meter.meter_id, case.cause, events[ends > record.event_time - 20_000])
+
+
+def feeders() -> None:
+    report("ngspice feeders", feeder_calls(0.25))
 
 
 def events_of(record: SimulatedMeter) -> pd.DataFrame:
@@ -38,87 +107,86 @@ def events_of(record: SimulatedMeter) -> pd.DataFrame:
     return events.sort_values("start_time")
 
 
-def simulated(meters: int = 30) -> None:
-    told, extra, errors = Counter(), Counter(), {"kvar": [], "ringing_hz": []}
-    for record in mixed_fleet(meters, seed=1000):
-        events, truth = events_of(record), record.truth[0].cause
-        told[truth, events.cause.iloc[0] if len(events) else "no event"] += 1
-        extra.update(events.cause[1:])
-        if truth == "capacitor_on" and len(events):
-            bank, found = record.disturbances[0].bank, events.measurements.iloc[0]
-            kvar = bank.current_pu * sum(bank.shares) * record.load_a * record.nominal_voltage / 1e3
-            for name, true in (("kvar", kvar), ("ringing_hz", bank.ringing_hz)):
-                if true and name in found:
-                    errors[name].append(abs(found[name] / true - 1))
-    right = sum(count for (truth, found), count in told.items() if truth == found)
-    print(f"Simulated: {right} of {told.total()} right, {right / told.total():.1%}")
-    for (truth, found), count in told.items():
-        if truth != found:
-            print(f"  {count} {truth} as {found}")
-    print(f"  further events in the same records: {dict(extra)}")
-    for name, each in errors.items():
-        print(f"  {name}: median error {np.median(each):.1%}, largest {max(each):.1%}")
+def simulated() -> None:
+    records = mixed_fleet(15, seed=1000)
+    report("pqspark.simulate", (call("", each.truth[0].cause, events_of(each)) for each in records))
 
 
-def fault_labels(folder: Path) -> pd.Series:
-    with (folder / "incipient-faults" / "labels.csv").open() as stream:
-        return pd.Series({row["record"]: row["label"] for row in csv.DictReader(stream)})
+def incipient_calls(folder: Path, names: list[str]) -> Iterator[Call]:
+    """Incipient or other. A record is incipient if any of its events is."""
+    records, labels = fault_records(folder), fault_labels(folder)
+    events = analyze_faults([records[name] for name in names])["events"]
+    for name in names:
+        own = events[events.meter_id == name]
+        incipient = own[own.cause == "incipient_fault"]
+        found = call(name, LABELS[labels[name]["label"]], incipient if len(incipient) else own)
+        truth, cause = (
+            "incipient" if each == "incipient_fault" else "other" for each in found[1:3]
+        )
+        yield found._replace(truth=truth, cause=cause)
 
 
-def called_incipient(events: pd.DataFrame, records: pd.Index) -> np.ndarray:
-    return records.isin(events.meter_id[events.cause == "incipient_fault"])
+def balanced_accuracy(calls: list[Call]) -> float:
+    truths = {each.truth for each in calls}
+    return statistics.mean(
+        statistics.mean(each.right for each in calls if each.truth == truth) for truth in truths
+    )
 
 
-def balanced_accuracy(called: np.ndarray, true: np.ndarray) -> float:
-    return float(called[true].mean() + (~called[~true]).mean()) / 2
+def framed_calls(path: Path, truths: dict[str, str], meters: object = None) -> Iterator[Call]:
+    records = framed_records(path)
+    events = pqspark.analyze_recordings([records[name] for name in truths], meters=meters)["events"]
+    return (call(name, truth, events[events.meter_id == name]) for name, truth in truths.items())
 
 
-def labelled_events(folder: Path, label: str) -> list[pd.DataFrame]:
-    """The events of each COMTRADE record that has a label."""
-    paths = sorted((folder / "labelled-comtrade" / label).glob("*.[CD][FA][GT]"))
-    events = []
-    for file in find_recordings([str(path) for path in paths])[0]:
-        read = read_file(file, partial(open, mode="rb"), ReadOptions())
-        recordings = [each for each in read if isinstance(each, Recording)]
-        events.append(analyze_faults(recordings)["events"])
-    return events
+def lab_calls(folder: Path, every: int = 1) -> Iterator[Call]:
+    path = folder / "lab-faults" / "records.parquet"
+    names = [name for name in framed_records(path) if lab_put_aside(name) and "TYPE_AB" in name]
+    return framed_calls(path, dict.fromkeys(names[::every], "fault"))
 
 
-def cross_validated(events: pd.DataFrame, records: pd.Index, true: np.ndarray) -> np.ndarray:
-    """Call each block of records with the two earth-fault limits that suit the others best."""
-    found = pd.DataFrame(list(events.measurements), index=events.index)
-    earth = found.shift_persistence.notna()
+def circuit_calls(folder: Path) -> Iterator[Call]:
+    listed = folder / "circuit-cases" / "truth.csv"
+    truths = pd.read_csv(listed).set_index("meter_id").cause.to_dict()
+    return framed_calls(listed.with_name("records.parquet"), truths, listed)
 
-    def call(persistence: float, displacement: float) -> np.ndarray:
-        passing = found.shift_persistence < persistence
-        passing &= found.neutral_displacement_pu < displacement
-        cause = np.where(earth, np.where(passing, "incipient_fault", "fault"), events.cause)
-        return called_incipient(events.assign(cause=cause), records)
 
-    calls = [call(*pair) for pair in product(np.arange(0.1, 0.95, 0.05), repeat=2)]
-    held_out = np.zeros(len(records), bool)
-    for block in np.array_split(np.arange(len(records)), BLOCKS):
-        rest = np.delete(np.arange(len(records)), block)
-        best = max(calls, key=lambda each: balanced_accuracy(each[rest], true[rest]))
-        held_out[block] = best[block]
-    return held_out
+def file_events(folder: Path, **options: object) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The events of each record in a folder, which is analysed by itself."""
+    for path in sorted(folder.rglob("*")):
+        if path.suffix.lower() in (".cfg", ".zic", ".wav"):
+            yield path.stem, pqspark.analyze_recordings(recordings_in(path, **options))["events"]
+
+
+def file_calls(folder: Path, truth: str, others: dict[str, str] | None = None) -> Iterator[Call]:
+    """A call for each bay of each record that has an event."""
+    for name, events in file_events(folder):
+        for bay, own in events.groupby("meter_id"):
+            yield call(f"{name}: {bay}", (others or {}).get(name, truth), own)
+
+
+def alarms(folder: Path, **options: object) -> tuple[int, int]:
+    """How many events a healthy folder has, and how many of them have an alarming cause."""
+    found = [events for _, events in file_events(folder, start_time="2026-01-01", **options)]
+    return sum(map(len, found)), sum(int(each.cause.isin(ALARMING).sum()) for each in found)
 
 
 def measured() -> None:
-    labels, events = fault_labels(DATA), analyze_faults(fault_records().values())["events"]
-    true, called = labels.isin(["SIF", "MIF"]).to_numpy(), called_incipient(events, labels.index)
-    print(f"Measured faults, balanced accuracy: {balanced_accuracy(called, true):.1%} as shipped,")
-    held_out = cross_validated(events, labels.index, true)
-    print(f"  {balanced_accuracy(held_out, true):.1%} with limits fitted outside each block")
-    ranked = events.assign(rank=events.cause.map({"incipient_fault": 0, "fault": 1}).fillna(2))
-    leading = ranked.sort_values(["rank", "start_time"]).groupby("meter_id").first()
-    cycles = leading.measurements.map(lambda each: each.get("fault_cycles", 0))
-    lengths = np.where(cycles > 1, ", over a cycle", ", up to a cycle")
-    causes = leading.cause + np.where(leading.cause == "incipient_fault", lengths, "")
-    print(pd.crosstab(causes.reindex(labels.index).fillna("no event"), labels).to_string())
-    for label in ("motor-start", "circuit-switching", "tree-contact"):
-        counts = Counter(cause for each in labelled_events(DATA, label) for cause in each.cause)
-        print(f"{label}: {dict(counts)}")
+    calls = list(incipient_calls(DATA, [name for name in fault_labels() if put_aside(int(name))]))
+    report("incipient-faults", calls)
+    print(f"  balanced accuracy {balanced_accuracy(calls):.1%}")
+    report("lab-faults", lab_calls(DATA))
+    report("line-faults", file_calls(DATA / "line-faults", "fault"))
+    report("relay-records", file_calls(DATA / "relay-records", "fault", RELAY_CAUSES))
+    report("motor-start", file_calls(DATA / "labelled-comtrade" / "motor-start", "motor_start"))
+    report("circuit-cases", circuit_calls(DATA))
+    for label in ("tree-contact", "circuit-switching"):
+        calls = file_calls(DATA / "labelled-comtrade" / label, "")
+        print(f"{label}: {dict(Counter(each.cause for each in calls))}")
+    print(
+        "sockets: {} events, {} alarming".format(*alarms(DATA / "sockets", channels=["va", "ia"]))
+    )
+    print("mains: {} events, {} alarming".format(*alarms(DATA / "mains")))
 
 
 def speed() -> None:
@@ -141,4 +209,4 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(simulated, measured, speed)
+    run_parts(feeders, simulated, measured, speed)

@@ -67,7 +67,8 @@ def fault(network: Network, draw: Choices) -> Plan:
         phases[0], draw.uniform("degrees", 20, 160) + draw.among("half", {0: 1, 180: 1})
     )
     if len(phases) == 1 and network.earthing in ("coil", "isolated"):
-        devices = {"nothing": 4, "restriking": 3, "breaker": 2}
+        # Behind a coil the neutral stays shifted between strikes, so the fault never ends.
+        devices = {"nothing": 4, "restriking": 3 * (network.earthing == "coil"), "breaker": 2}
     elif network.transmission:
         devices = {"breaker": 1}
     else:
@@ -130,6 +131,8 @@ def incipient_fault(network: Network, draw: Choices) -> Plan:
         gate = [(start, start + (draw.spread("held", 0.02, 0.2) if quenched else 0.12))]
     elif form == "pulses":
         gate = _strikes(draw, start, draw.among("pulses", {2: 3, 3: 2, 4: 1}), (1, 2), (0.1, 0.14))
+    elif form == "sputtering":
+        gate = _strikes(draw, start, draw.among("pulses", {3: 1, 5: 1, 8: 1}), (1, 5), (0.01, 0.04))
     else:
         gate = [(start, start + draw.uniform("cycles", 0.5, 2.2))]
     layout = _lay_out(network, draw)
@@ -241,7 +244,7 @@ def tap_changer_open(network: Network, draw: Choices) -> Plan:
     phase = _phase(draw)
     start = _instant(phase, draw.among("half", {0: 1, 180: 1}))
     gate = [(-1.0, start - 0.15), (start + 0.1 + draw.spread("cycles", 0.3, 6), math.inf)]
-    # With a bank or a floating star behind it, a phase that is open at the supply keeps its current.
+    # Open at the supply, a phase keeps its current if a bank or a floating star feeds it back.
     plain = network.earthed and not network.choices.chance("bus_bank", 0.25)
     where = "supply" if plain and draw.chance("at_supply", 0.4) else "breaker"
     layout = _lay_out(network, draw, **{where: _only(phase, gate)})
@@ -265,6 +268,7 @@ def breaker_operation(network: Network, draw: Choices) -> Plan:
         "operation", {"trip": 1, "energising": 1} if network.transmission else operations
     )
     lags, gap = draw.each_phase("scatter", 0, 0.2), draw.spread("cycles", 2, 15)
+    shift = draw.uniform("shift", -0.3, 0.3)
     opening = [[(-1.0, start + lag)] for lag in lags]
     closing = [[(start + lag, math.inf)] for lag in lags]
     switching = {
@@ -274,7 +278,7 @@ def breaker_operation(network: Network, draw: Choices) -> Plan:
         "supply_back": {"supply": closing},
         "transfer": {
             "supply": [[(-1.0, start + lag), (start + lag + gap, math.inf)] for lag in lags],
-            "shift": f"{draw.uniform('shift', -0.3, 0.3):.3f}*u(time*{network.frequency}-{start + 1.5:.3f})",
+            "shift": f"{shift:.3f}*u(time*{network.frequency}-{start + 1.5:.3f})",
         },
     }[operation]
     draw["upstream"] = "supply" in switching
@@ -308,6 +312,8 @@ def motor_start(network: Network, draw: Choices) -> Plan:
     circuit, star = layout.circuit, layout.circuit.node()
     amperes = network.load_a * draw.spread("start_share", *((5, 12) if alone else (0.5, 5)))
     ohms = max(network.volts / amperes, 5 * abs(network.source_ohms))
+    if draw.get("large"):  # As at a works, where one start takes the bus down by up to a third.
+        ohms = abs(network.source_ohms) * draw.spread("over_source", 1.8, 12)
     angle = math.acos(draw.uniform("power_factor", 0.15, 0.4))
     progress = f"(uramp({circuit.cycles}-{start:.4f})/{cycles:.3f})"
     full_speed = math.cos(angle) / 2 / draw.uniform("start_ratio", 4.5, 7)

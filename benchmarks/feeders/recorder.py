@@ -34,7 +34,9 @@ def sample(
     short = draw.chance("short", 0.35)
     before = draw.uniform("cycles_before", *((3, 15) if short else (15, 70)))
     after = draw.uniform("cycles_after", *((0, 6) if short else (15, 60)))
-    waves, added = _extended(solution, math.ceil(before) + _FILTER_CYCLES, round(after), draw)
+    waves, added = _extended(
+        solution, max(math.ceil(before), 0) + _FILTER_CYCLES, round(after), draw
+    )
     if draw.chance("saturating", 0.15):
         knee = math.sqrt(2) * bases[1] * draw.spread("knee_share", 8, 60)
         waves[3:] = [_through_ct(each, knee, POINTS) for each in waves[3:]]
@@ -43,7 +45,8 @@ def sample(
 
     true_frequency = frequency + draw.uniform("offset_hz", -0.08, 0.08)
     first = (start + added - before) * POINTS
-    positions = np.arange(first, waves.shape[1] - 1, POINTS * true_frequency / rate)
+    last = min(first + POINTS * draw.get("cycles", math.inf), waves.shape[1] - 1)
+    positions = np.arange(first, last, POINTS * true_frequency / rate)
     grid = np.arange(waves.shape[1])
     waves = np.array([np.interp(positions, grid, each) for each in waves])
     _stir(waves, bases[1], round(rate / frequency), draw)
@@ -96,6 +99,8 @@ def _sensed(
 ) -> dict[str, np.ndarray]:
     random, channels = draw.random("noise"), {}
     noise_db = {"v": draw.uniform("voltage_db", 50, 72), "i": draw.uniform("current_db", 36, 62)}
+    # A sensor that hangs on an overhead wire picks up the other phases too.
+    waves[:3] -= draw.get("crosstalk", 0) * waves[:3].mean(axis=0)
     for name in draw.setdefault("channels", SIX_CHANNELS):
         quantity, phases = name[0], ["abc".index(each) for each in name[1:]]
         base, row = (bases[0], 0) if quantity == "v" else (bases[1], 3)

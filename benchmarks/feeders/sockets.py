@@ -3,7 +3,7 @@
 import math
 
 from benchmarks.feeders.choices import Choices
-from benchmarks.feeders.circuit import Circuit
+from benchmarks.feeders.circuit import ALWAYS, Circuit
 from benchmarks.feeders.events import Plan
 from benchmarks.feeders.network import SETTLED, Layout, Network, Station
 
@@ -25,19 +25,26 @@ def appliance(draw: Choices) -> Plan:
 
     start = SETTLED + 1 + draw.uniform("instant", 0, 1)
     gate = [(start, math.inf)] if draw.chance("on", 0.75) else [(-1.0, start)]
-    if draw["on"] and draw.chance("bouncing", 0.3):
+    kind = draw.among("appliance", {"rectifier": 5, "lamp": 2, "motor": 2, "heater": 1})
+    if kind == "rectifier" and draw["on"] and draw.chance("waking", 0.25):
+        gate, draw["busy"] = ALWAYS, True
+    elif draw["on"] and draw.chance("bouncing", 0.3):
         gate = [(start, start + 0.02), (start + draw.uniform("bounce", 0.2, 1.5), math.inf)]
     inner, ohms = circuit.pole(plug, gate), volts / amperes
     circuit.add("r", inner, 0, 300 * ohms)
     elapsed = f"uramp({circuit.cycles}-{start if draw['on'] else -100:.4f})"
-    kind = draw.among("appliance", {"rectifier": 4, "lamp": 2, "motor": 2, "heater": 1})
     if kind == "rectifier":
-        store, series = circuit.node(), ohms * draw.spread("series_pu", 0.01, 0.08)
+        store, series = circuit.node(), ohms * draw.spread("series_pu", 0.003, 0.08)
         flow = f"uramp(abs(v({inner}))-v({store}))/{series:.5g}"
         circuit.add("b", inner, 0, f"i=sgn(v({inner}))*{flow}")
         circuit.add("b", 0, store, f"i={flow}")
         circuit.capacitor(store, "0", ohms * draw.spread("store_pu", 0.03, 0.4))
-        circuit.add("r", store, 0, 3 * ohms)
+        demand = "1"
+        if draw.chance("busy", 0.4):  # Such as a computer, whose demand comes in fits.
+            speeds = draw.random("fits").uniform(0.3, 3, 3)
+            fits = "+".join(f"sin({each:.3f}*{elapsed})" for each in speeds)
+            demand, draw["unsettled"] = f"(0.15+uramp({fits}))", True
+        circuit.add("b", store, 0, f"i=v({store})*{demand}/{3 * ohms:.5g}")
     elif kind == "lamp":
         cooled = f"exp(-{elapsed}/{draw.spread('warming', 0.4, 4):.3f})"
         circuit.add(
@@ -49,4 +56,4 @@ def appliance(draw: Choices) -> Plan:
     layout = Layout(
         network, circuit, station, station, {"own": [f"v({socket})"] * 3 + [current] * 3}
     )
-    return Plan(layout, start, start + 14)
+    return Plan(layout, start, start + 20)

@@ -1,13 +1,15 @@
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from benchmarks import causes
-from benchmarks.segmentation import analyze_faults, fault_records
 from pqspark.analysis.window import signals_of
-from pqspark.diagnosis.cause import explain
+from pqspark.diagnosis.cause import explain, weigh
+from pqspark.diagnosis.cause.causes import CAUSES
+from pqspark.diagnosis.cause.model import Model, shipped_model
 from pqspark.diagnosis.episode import Episode
 from pqspark.signal.stretch import Stretch, assemble
 from pqspark.simulate.capacitors import Bank, CapacitorOff, CapacitorOn
@@ -43,7 +45,9 @@ def test_each_cause_is_told_from_samples_to_events():
     for record in mixed_fleet(3):
         event = causes.events_of(record).iloc[0]
         assert event.cause == record.truth[0].cause, record
-        assert 0.3 <= event.cause_confidence <= 1
+        assert 0.5 <= event.cause_confidence < 1
+        assert event.cause_reason.endswith(".")
+        assert event.runner_up != event.cause
 
 
 @pytest.mark.parametrize("gain", [-1.0, 1e-3])
@@ -146,7 +150,6 @@ def test_a_long_motor_start_is_one_and_its_end_is_no_capacitor():
     "disturbance",
     [
         Variation(0.7, 0.2, 1.2),
-        Variation(0.7, 0.2, 0.0),
         Step(0.7, 0.03),
         Ramp(0.7, 0.3, 0.00625),
         Transient(0.7),
@@ -156,6 +159,48 @@ def test_a_long_motor_start_is_one_and_its_end_is_no_capacitor():
 def test_what_fits_no_signature_is_unknown(disturbance):
     episode = explained(meter_with(disturbance), 0.7, 0.3)
     assert (episode.cause, episode.cause_confidence) == ("unknown", None)
+
+
+def test_a_supply_that_is_lost_with_no_fault_was_switched():
+    assert explained(meter_with(Variation(0.7, 0.2, 0.0))).cause == "breaker_operation"
+
+
+@pytest.mark.parametrize("percent", [0.625, -1.0, 1.25, 1.5, -1.67])
+def test_taps_of_the_usual_sizes_are_taps(percent):
+    episode = explained(meter_with(TapChange(0.7, percent / 100)))
+    assert episode.cause == "tap_change"
+    assert episode.measurements["tap_percent"] == pytest.approx(percent, abs=0.06)
+
+
+def test_the_reason_gives_the_evidence_in_words():
+    reason = explained(meter_with(IncipientFault(0.7, 0.5, "b", 20, 80, 0.2))).cause_reason
+    assert re.fullmatch(
+        r"2,[789]\d\d A peak flowed .* 0\.5 cycles.* on the meter's feeder\.", reason
+    )
+
+
+def leaning(**shares):
+    """A model of one leaf for each cause."""
+    count = len(shares)
+    trees, leaves = np.array([[at, at] for at in range(count)]), np.full((count, 3), -1)
+    return Model([], list(shares), trees, leaves, np.log(list(shares.values())))
+
+
+def test_an_unsure_cause_is_unknown_and_still_ranked():
+    facts = {"voltages": 3, "currents": 3, "points": 48}
+    weighing = weigh(facts, leaning(tap_change=0.45, capacitor_off=0.35, unknown=0.2))
+    assert weighing.cause == "unknown"
+    assert weighing.ranking == [("tap_change", 0.45), ("capacitor_off", 0.35)]
+
+
+def test_a_cause_that_the_facts_rule_out_gives_its_share_to_no_other():
+    facts = {"voltages": 3, "currents": 0, "points": 48}
+    weighing = weigh(facts, leaning(arcing=0.9, tap_change=0.1))
+    assert (weighing.cause, weighing.ranking) == ("unknown", [("tap_change", 0.1)])
+
+
+def test_the_shipped_model_knows_each_cause():
+    assert set(shipped_model().causes) == {*CAUSES, "unknown"}
 
 
 def test_any_rate_channels_length_and_damage_give_finite_measurements():
@@ -204,23 +249,3 @@ def test_coverage_names_the_causes_that_the_data_cannot_show(fields, cause, reas
 def test_a_megahertz_record_gives_the_same_cause():
     meter = meter_with(IncipientFault(0.15), sample_rate=1e6, duration_s=0.4, channels=("va", "ia"))
     assert explained(meter).cause == "incipient_fault"
-
-
-def test_measured_incipient_faults_are_told_from_the_rest(measured):
-    labels = causes.fault_labels(measured)[::2]
-    records = fault_records(measured)
-    events = analyze_faults([records[name] for name in labels.index])["events"]
-    called = causes.called_incipient(events, labels.index)
-    assert causes.balanced_accuracy(called, labels.isin(["SIF", "MIF"]).to_numpy()) >= 0.85
-
-
-def test_the_measured_motor_start_gets_its_cause(measured):
-    (events,) = causes.labelled_events(measured, "motor-start")
-    assert set(events.cause[events.event_type == "sag"]) == {"motor_start"}
-
-
-def test_no_measured_tree_contact_is_called_switching(measured):
-    records = causes.labelled_events(measured, "tree-contact")
-    assert len(records) == 9
-    for events in records:
-        assert {"unknown"} != set(events.cause) <= {"fault", "incipient_fault", "arcing", "unknown"}

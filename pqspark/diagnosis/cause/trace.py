@@ -47,6 +47,13 @@ class Trace:
         return (self.cycles - self.before).ravel()
 
     @cached_property
+    def passing(self) -> Floats:
+        """What is neither the waveform before the event nor that after it."""
+        early, late = self.change, (self.cycles - self.after).ravel()
+        turn = int(np.argmin(np.cumsum(np.abs(early) - np.abs(late))))
+        return np.concatenate([early[: turn + 1], late[turn + 1 :]])
+
+    @cached_property
     def bursts(self) -> Floats:
         """What lasts two cycles at most: each point less its median over five cycles.
 
@@ -114,11 +121,10 @@ def runs(mask: Mask, bridge: float = 0) -> Integers:
     if not len(held):
         return np.empty((0, 2), np.int64)
     breaks = np.flatnonzero(np.diff(held) > bridge + 1)
-    return np.column_stack([held[np.r_[0, breaks + 1]], held[np.r_[breaks, -1]] + 1])
-
-
-def longest_run(mask: Mask) -> int:
-    return int(np.diff(runs(mask)).max(initial=0))
+    spells = np.empty((len(breaks) + 1, 2), np.int64)
+    spells[0, 0], spells[1:, 0] = held[0], held[breaks + 1]
+    spells[:-1, 1], spells[-1, 1] = held[breaks] + 1, held[-1] + 1
+    return spells
 
 
 def smoothed(wave: Floats, points: int) -> Floats:

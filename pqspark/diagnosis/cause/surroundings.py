@@ -1,4 +1,4 @@
-"""The cycles round an episode, and the changes that several causes are judged by."""
+"""The cycles round an episode, and the changes that several facts are drawn from."""
 
 import cmath
 import math
@@ -7,10 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from pqspark.diagnosis.cause.trace import Trace, longest_run, peak
+from pqspark.diagnosis.cause.trace import Trace, peak
 from pqspark.diagnosis.episode import EXAMINED_MARGIN, Episode
 from pqspark.signal.arrays import Floats, Samples
 from pqspark.signal.compiled import compiled
+from pqspark.signal.resolution import is_idle
 from pqspark.signal.signals import Signals
 from pqspark.times import SECOND
 
@@ -26,11 +27,10 @@ _GUARD_CYCLES = 3  # A detector may place the start this late.
 _FEWEST_CYCLES = 4
 _MOST_POINTS = 256
 _DEAD_PU = 0.2
-_SWITCHING_CYCLES = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Excerpt:
+class Surroundings:
     """Traces by phase. A line voltage goes by its first phase."""
 
     signals: Signals
@@ -40,53 +40,62 @@ class Excerpt:
     line_voltages: bool
 
     @property
+    def any_trace(self) -> Trace:
+        return next(iter((self.voltages or self.currents).values()))
+
+    @property
     def points(self) -> int:
-        return next(iter((self.voltages or self.currents).values())).points
+        return self.any_trace.points
 
     @property
     def shows_shape(self) -> bool:
         return self.points >= FEWEST_POINTS_FOR_SHAPE
 
-    @property
-    def shows_pulse(self) -> bool:
-        return self.points >= FEWEST_POINTS_FOR_PULSE
-
-    @property
-    def cut_short(self) -> bool:
-        """Whether the record ends while the episode is under way."""
-        return self.signals.stretch.span.end - self.episode.end_time < SECOND // 10
+    @cached_property
+    def nominal(self) -> dict[str, float]:
+        """Each voltage's nominal peak."""
+        references = self.signals.references
+        return {each[1]: math.sqrt(2) * references[each] for each in self.signals.voltages}
 
     @cached_property
     def supplied(self) -> bool:
         """Whether there was voltage before the event, as far as the meter can tell."""
-        references = (self.signals.references[each] for each in self.signals.voltages)
         return all(
-            trace.live and abs(trace.first) > _DEAD_PU * math.sqrt(2) * reference
-            for trace, reference in zip(self.voltages.values(), references, strict=True)
+            abs(trace.first) > _DEAD_PU * self.nominal[name]
+            for name, trace in self.voltages.items()
         )
 
     @cached_property
-    def load(self) -> float:
-        """The peak current before the event, on the phase that had most."""
-        peaks = (max(peak(each.before), 5 * each.noise) for each in self.currents.values())
-        return max(peaks, default=0.0)
+    def healthy(self) -> dict[str, complex]:
+        """Each voltage's phasor before the event; or, if it was dead, at its highest."""
+        if self.supplied:
+            return {name: trace.first for name, trace in self.voltages.items()}
+        row = np.argmax(np.min([np.abs(each.phasors) for each in self.voltages.values()], axis=0))
+        return {
+            name: cmath.rect(self.nominal[name], cmath.phase(trace.phasors[row]))
+            for name, trace in self.voltages.items()
+        }
+
+    @cached_property
+    def relative(self) -> dict[str, np.ndarray]:
+        """Each cycle's fundamental voltage over the healthy one."""
+        return {name: each.phasors / self.healthy[name] for name, each in self.voltages.items()}
+
+    @cached_property
+    def common(self) -> np.ndarray:
+        """Their mean: of three phases, the positive sequence in whichever order they are wired."""
+        return np.mean(list(self.relative.values()), axis=0)
 
     @cached_property
     def levels(self) -> dict[str, Floats]:
-        """Each cycle's fundamental voltage, against that before the event."""
-        if not self.supplied:
-            return {}
-        return {name: np.abs(each.phasors / each.first) for name, each in self.voltages.items()}
-
-    @cached_property
-    def lowest(self) -> float:
-        return min((float(each.min()) for each in self.levels.values()), default=1.0)
+        return {name: np.abs(each) for name, each in self.relative.items()}
 
     @cached_property
     def steps(self) -> dict[str, float]:
         """The lasting, relative change of each voltage."""
+        lead, tail = self.any_trace.lead, self.any_trace.tail
         return {
-            name: float(each[self.voltages[name].tail].mean()) - 1
+            name: float(each[tail].mean() - each[:lead].mean())
             for name, each in self.levels.items()
         }
 
@@ -98,92 +107,90 @@ class Excerpt:
     def voltage_bursts(self) -> dict[str, float]:
         """The largest passing departure of each voltage, against its peak."""
         return {
-            name: peak(self.voltages[name].bursts) / abs(self.voltages[name].first)
-            for name in self.levels
+            name: peak(each.bursts) / abs(self.healthy[name])
+            for name, each in self.voltages.items()
+        }
+
+    @cached_property
+    def load(self) -> float:
+        """The peak current before the event, on the phase that had most."""
+        peaks = (
+            max(float(np.ptp(each.before)) / 2, 5 * each.noise) for each in self.currents.values()
+        )
+        return max(peaks, default=0.0)
+
+    @cached_property
+    def flows(self) -> dict[str, np.ndarray]:
+        """Each cycle's current, with its phase's healthy voltage as angle 0 if there is one."""
+        if not self.voltages:
+            return {name: each.phasors for name, each in self.currents.items()}
+        turn = np.where(np.abs(self.common) > _DEAD_PU, np.exp(-1j * np.angle(self.common)), 1)
+        return {
+            name: each.phasors * turn * cmath.rect(1, -self._angle(name))
+            for name, each in self.currents.items()
         }
 
     @cached_property
     def drawn(self) -> dict[str, np.ndarray]:
-        """Each cycle's current less that before the event, with its phase's voltage as angle 0."""
-        drawn = {}
-        for name in self.currents:
-            if name in self.levels:
-                angles = np.angle(self.voltages[name].phasors) - self._line_lead
-                trace = self.currents[name]
-                phasors = trace.phasors * np.exp(-1j * angles)
-                drawn[name] = phasors - phasors[: trace.lead].mean()
-        return drawn
+        """What the event adds to `flows`."""
+        lead = self.any_trace.lead
+        return {name: each - each[:lead].mean() for name, each in self.flows.items()}
 
     @cached_property
     def lasting(self) -> dict[str, complex]:
         """What is left of `drawn` after the event."""
-        return {
-            name: complex(each[self.currents[name].tail].mean())
-            for name, each in self.drawn.items()
-        }
+        tail = self.any_trace.tail
+        return {name: complex(each[tail].mean()) for name, each in self.drawn.items()}
 
     @cached_property
-    def load_response(self) -> float:
-        """The most that the load's current may change merely because the voltage did."""
-        return self.load * (abs(self.step) + 0.005)
+    def polarity(self) -> float:
+        """The sign that makes the load draw power, since a CT may be wired either way round."""
+        total = np.sum(list(self.flows.values()), axis=0).real
+        before, after = total[: self.any_trace.lead].mean(), total[self.any_trace.tail].mean()
+        return math.copysign(1, before if abs(before) > 0.1 * abs(after) else after)
 
     @cached_property
     def switched(self) -> dict[str, complex]:
         """The lasting changes of current that the voltage does not account for."""
         largest = max(map(abs, self.lasting.values()), default=0.0)
-        least = max(1.5 * self.load_response + 0.015 * self.load, 0.3 * largest)
+        least = max(self.load * (1.5 * abs(self.step) + 0.0225), 0.3 * largest)
         return {
             name: each
             for name, each in self.lasting.items()
             if abs(each) > least + self.currents[name].noise
         }
 
-    @property
-    def largest_switched(self) -> float:
-        return max(map(abs, self.switched.values()), default=0.0)
-
-    @cached_property
-    def sudden(self) -> bool:
-        """Whether the lasting change was made within a few cycles, as a switch makes it."""
-        if self.switched:
-            name = max(self.switched, key=lambda each: abs(self.switched[each]))
-            progress = (self.drawn[name] / self.switched[name]).real
-        elif self.step:
-            name = max(self.steps, key=lambda each: abs(self.steps[each]))
-            progress = (self.levels[name] - 1) / self.step
-        else:
-            return True
-        return longest_run(np.abs(progress - 0.5) < 0.3) <= _SWITCHING_CYCLES
-
     def rms_profile(self, channel: str) -> Floats:
         """Half-cycle rms from just before the episode until well after it."""
         span = self.episode.span.widen(SECOND // 10, EXAMINED_MARGIN * 9 // 10)
         return self.signals.rms(channel)[self.signals.grid.between(*span)]
 
-    @cached_property
-    def _line_lead(self) -> float:
-        """By how much the voltage channels lead their phases, in radians."""
-        if not self.line_voltages:
-            return 0.0
+    def _angle(self, phase: str) -> float:
+        """A phase voltage's angle, whether it is recorded or follows from another."""
+        known = phase if phase in self.healthy else next(iter(self.healthy))
+        order = 1.0
         for name, following in ("ab", "bc", "ca"):
-            if {name, following} <= self.voltages.keys():
-                turn = cmath.phase(self.voltages[name].first / self.voltages[following].first)
-                return math.copysign(math.pi / 6, turn)
-        return math.pi / 6
+            if {name, following} <= self.healthy.keys():
+                order = math.copysign(1, cmath.phase(self.healthy[name] / self.healthy[following]))
+        lag = 2 * math.pi / 3 * (ord(phase) - ord(known)) + math.pi / 6 * self.line_voltages
+        return cmath.phase(self.healthy[known]) - order * lag
 
 
 def points_per_cycle(signals: Signals) -> int:
     return min(round(signals.samples_per_cycle), _MOST_POINTS)
 
 
-def cut_excerpt(
+def surround(
     signals: Signals, episode: Episode, before: int = _CYCLES_BEFORE, after: int = _CYCLES_AFTER
-) -> Excerpt | None:
-    """The episode at a whole number of points a cycle; None if there is too little of it."""
+) -> Surroundings | None:
+    """The episode at a whole number of points a cycle, less each sensor's offset.
+
+    None if there is too little of it.
+    """
     stretch, cycle = signals.stretch, round(SECOND / signals.nominal_frequency)
     span = episode.span.widen(before * cycle, after * cycle)
     periods = signals.grid.periods[signals.grid.between(*span)]
-    if not len(periods) or not (signals.voltages or signals.currents):
+    if not len(periods):
         return None
     first, last = (stretch.index_at(time) for time in span)
     period = float(np.median(periods))
@@ -201,13 +208,19 @@ def cut_excerpt(
             samples = samples.reshape(-1, stride).mean(axis=1)
         step = period / stride / points
         wave = _lagrange_points(np.ascontiguousarray(samples), step, count * points)
-        return Trace(wave.reshape(count, points), lead)
+        return Trace(wave.reshape(count, points) - wave[: lead * points].mean(), lead)
 
-    return Excerpt(
+    # An input with nothing on it, before or after, is no evidence.
+    wired = [
+        each for each in signals.currents if not is_idle(signals.channels[each][first:last], period)
+    ]
+    if not (signals.voltages or wired):
+        return None
+    return Surroundings(
         signals,
         episode,
         voltages={channel[1]: trace(channel) for channel in signals.voltages},
-        currents={channel[1]: trace(channel) for channel in signals.currents},
+        currents={channel[1]: trace(channel) for channel in wired},
         line_voltages=any(len(channel) == 3 for channel in signals.voltages),
     )
 

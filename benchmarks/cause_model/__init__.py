@@ -1,0 +1,1 @@
+"""The examples that the model of causes learns from, and its fitting."""
