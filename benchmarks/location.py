@@ -1,10 +1,11 @@
-"""Distance to fault, and reclosing: python -m benchmarks.location [feeders lines sequences cost]
+"""Distance to fault, and reclosing: python -m benchmarks.location [PART ...]
 
-`feeders` needs ngspice, and `lines` the public measured recordings.
+`feeders`, `reclosers` and `cost` need ngspice, and `lines` the public measured recordings.
 """
 
 import copy
 import csv
+import math
 import os
 import statistics
 import time
@@ -19,7 +20,9 @@ import pandas as pd
 
 import pqspark
 from benchmarks.feeders import Case, solve
+from benchmarks.feeders.choices import Choices
 from benchmarks.feeders.circuit import Unsolved
+from benchmarks.feeders.network import SETTLED, Network, Switching, lay_out
 from benchmarks.harness import DATA, run_parts
 from pqspark.analysis.window import analyze_window, signals_of
 from pqspark.diagnosis.location import fault_sequences, locate_faults, measure_faults
@@ -156,6 +159,46 @@ def sequences() -> None:
     print(f"{DRAWS - len(wrong)} of {DRAWS} right; the others' seeds: {wrong}")
 
 
+def reclosing_case(seed: int) -> tuple[Case, int, str, list[float]]:
+    """A feeder solved by ngspice, with its shots, outcome and dead times in cycles."""
+    draw = Choices(seed)
+    network = Network(seed, earthing=draw.among("earthing", {"solid": 3, "resistance": 1}))
+    shots, holds = draw.among("shots", {1: 1, 2: 1, 3: 1}), draw.chance("holds", 0.5)
+    random, start = draw.random("times"), SETTLED + 1 + draw.uniform("instant", 0, 1)
+    gate, closing, dead = [], start, random.uniform(15, 40, shots).tolist()
+    for cycles in dead:
+        gate.append((closing if gate else -1.0, closing + random.uniform(3, 10)))
+        closing = gate[-1][1] + cycles
+    # The arc of a temporary fault goes out in the last dead time.
+    burning, holds = [(start, gate[-1][1] + 2)], holds or shots == 1
+    poles = [gate + [(closing, math.inf)] * holds] * 3
+    device = draw.among("device", {"breaker": 2, "recloser": 1})
+    layout = lay_out(network, draw.uniform("share", 0.1, 0.9), Switching(**{device: poles}))
+    circuit, place = layout.circuit, layout.place
+    other = place.phases[1] if draw.chance("two_phases", 0.3) else place.earth
+    ohms = draw.spread("fault_ohm", 0.05, 5)
+    circuit.arc(circuit.pole(place.phases[0], burning), other, 0.02 * network.volts, ohms)
+    solution = circuit.solve(closing + (10 if holds else 45), layout.meters["own"])
+    case = Case("fault", network, draw, start, {"own": solution})
+    return case, shots, "reclosed" if holds else "lockout", dead[: shots - (not holds)]
+
+
+def reclosers() -> None:
+    """The same on ngspice feeders, whose dead times are short to keep them quick to solve."""
+    wrong, count = [], DRAWS // 4
+    for seed in range(FIRST_SEED, FIRST_SEED + count):
+        case, shots, outcome, dead = reclosing_case(seed)
+        recording, meter, *_ = case.record()
+        rows = pqspark.analyze_recordings([recording], meters=[meter])["fault_sequences"]
+        found = [(row.shots, row.outcome, len(row.dead_times_s)) for row in rows.itertuples()]
+        # A pole opens at the first current zero after its release, up to a cycle later.
+        if found != [(shots, outcome, len(dead))] or not np.allclose(
+            rows.dead_times_s[0] * case.network.frequency, dead, rtol=0, atol=1
+        ):
+            wrong.append(seed)
+    print(f"{count - len(wrong)} of {count} right; the others' seeds: {wrong}")
+
+
 def cost() -> None:
     """CPU time for a fault's stages, sag type, distance and sequence."""
     settings, times = load_settings(None), []
@@ -178,4 +221,4 @@ def cost() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(feeders, lines, sequences, cost)
+    run_parts(feeders, lines, sequences, reclosers, cost)

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -44,6 +45,21 @@ def test_each_shared_fault_is_an_incident_nearest_the_meter_that_carried_it(demo
     ]
 
 
+def test_the_demo_places_its_faults_and_the_report_tells_their_sequences(demo, capsys):
+    text = (
+        "SELECT fault_type, distance_km, shots, outcome FROM fault_sequences "
+        "JOIN faults USING (meter_id, start_time) WHERE size(dead_times_s) > 0 ORDER BY start_time"
+    )
+    assert [tuple(row.values()) for row in query(capsys, demo.warehouse, text)] == [
+        ("bg", pytest.approx(2.4, rel=0.05), 1, "reclosed"),
+        ("abc", pytest.approx(8.1, rel=0.08), 1, "reclosed"),
+        ("cg", pytest.approx(9.6, rel=0.08), 3, "fuse"),
+        ("ca", pytest.approx(2.9, rel=0.05), 1, "reclosed"),
+    ]
+    faults = demo.report.read_text("utf-8").split('<section id="faults">')[1].split("</section>")[0]
+    assert re.search(r"C to earth.*\d km \(.*3 shots, cleared by a fuse; dead for \d+ ms", faults)
+
+
 def test_every_query_of_the_cookbook_gives_rows(spark, demo):
     queries = re.findall(r"(?s)```sql\n(.*?)```", COOKBOOK)
     assert len(queries) > 5
@@ -59,7 +75,11 @@ def test_a_range_holds_only_its_own_events_and_waveforms_give_way_to_the_size(sp
     assert contents.activity.events.sum() == contents.totals["events"] >= 3
     assert len(contents.incidents) == 1
 
+    told = {"cause_reason": "<i>5 A</i>", "runner_up": "open_phase", "runner_up_confidence": 0.004}
+    contents = replace(contents, events=contents.events.assign(**told))
     whole = render(contents, period)
+    assert "&lt;i&gt;5 A&lt;/i&gt;" in whole
+    assert "open phase or blown fuse (under 1 %)" in whole
     most_bytes = len(whole.encode()) - 1000
     smaller = render(contents, period, most_bytes)
     assert len(smaller.encode()) <= most_bytes

@@ -139,34 +139,34 @@ def _extend(sequence: _Sequence, stage: FaultStage, incipient: set[str]) -> bool
             last, end_time=stage.end_time, cleared=stage.cleared, current_a=current_a
         )
         return True
-    if (
-        stage.kind == "fault"
-        and sequence.open
-        and (stage.current_a or 0) < max(sequence.load_a, default=0)
-    ):
-        return pause <= LONGEST_DEAD_TIME  # The dead line rings with its reactors: no shot.
     if sequence.closing:
-        again = stage.kind == "fault" and (
-            stage.start_time - sequence.closing.start_time <= _RESET_TIME
-        )
+        soon = stage.start_time - sequence.closing.start_time <= _RESET_TIME
+        again = stage.kind == "fault" and soon
     elif pause > LONGEST_DEAD_TIME:
         again = False
-    elif stage.kind == "closing":
-        if not sequence.open:
-            return False
-        # Closing onto the fault draws the same current again, whatever its event was called.
-        again = stage.cleared and (stage.current_a or 0) > 0.7 * (last.current_a or 0)
-        if not again and _restores(sequence, stage):
+    elif not sequence.open:
+        # A recloser far out may drop too little load to show. An arc that goes out has none.
+        tripped = not incipient & {last.event_id, stage.event_id} and stage.cycles > 1.5
+        again = tripped and pause <= _RESET_TIME and stage.fault_type == last.fault_type
+    elif not (again := _strikes_again(sequence, stage)):
+        if _restores(sequence, stage):
             sequence.closings[len(sequence.shots) - 1] = stage
             return True
-    else:
-        # A recloser far out may drop too little load to show. An arc that goes out has none.
-        quiet = not incipient & {last.event_id, stage.event_id} and stage.cycles > 1.5
-        quiet = quiet and pause <= _RESET_TIME
-        again = sequence.open or (quiet and stage.fault_type == last.fault_type)
+        return stage.kind == "fault"  # It is the dead line, ringing with its reactors.
     if again:
         sequence.shots.append(stage)
     return again
+
+
+def _strikes_again(sequence: _Sequence, stage: FaultStage) -> bool:
+    """Whether current in a dead time is the fault's, whatever its event was called."""
+    current_a, last = stage.current_a or 0, sequence.shots[-1]
+    all_back = max(sequence.lost(stage.load_after_a), default=1) <= _LEAST_LOSS
+    if all_back and stage.cycles < 1:  # Cables and banks charge.
+        return False
+    if stage.kind == "fault":
+        return current_a > max(sequence.load_a, default=0)
+    return stage.cleared and current_a > 0.7 * (last.current_a or 0)
 
 
 def _restores(sequence: _Sequence, closing: FaultStage) -> bool:
