@@ -64,6 +64,7 @@ class _Sequence:
     """Shots, each with its stages joined, and the closing that held after each, if any."""
 
     shots: list[FaultStage]
+    incipient: bool  # Whether the first shot's event was called an incipient fault.
     closings: dict[int, FaultStage] = field(default_factory=dict)
     event_ids: list[str] = field(default_factory=list)
 
@@ -76,6 +77,11 @@ class _Sequence:
         """The load before it all; for a line closed onto a fault, none."""
         return self.shots[0].load_before_a
 
+    @property
+    def least_loss(self) -> float:
+        """It takes more to overrule a call that nothing tripped."""
+        return _LEAST_LOSS * (3 if self.incipient else 1)
+
     def lost(self, load_a: list[float]) -> list[float]:
         """By phase, the share of the load that is missing from `load_a`."""
         if not (load_a and any(self.load_a)):
@@ -87,7 +93,7 @@ class _Sequence:
         """Whether load is off since the last shot, or may be."""
         shot = self.shots[-1]
         lost = self.lost(shot.load_after_a)
-        return self.closing is None and (_dead(shot) or max(lost, default=1) > _LEAST_LOSS)
+        return self.closing is None and (_dead(shot) or max(lost, default=1) > self.least_loss)
 
 
 def fault_sequences(
@@ -105,12 +111,12 @@ def fault_sequences(
         if not (sequences and _extend(sequences[-1], stage, incipient)):
             if stage.kind == "closing":
                 continue
-            sequences.append(_Sequence([stage]))
+            sequences.append(_Sequence([stage], stage.event_id in incipient))
         if stage.event_id and stage.event_id not in sequences[-1].event_ids:
             sequences[-1].event_ids.append(stage.event_id)
     trips = sorted(each.time for each in status_changes if each.state and _is_trip(each.channel))
     covered = SpanSet(Span(each.start_time, each.end_time) for each in coverage)
-    return [_row(each, _outcome(each, covered, incipient), trips) for each in sequences]
+    return [_row(each, _outcome(each, covered), trips) for each in sequences]
 
 
 def _is_trip(channel: str) -> bool:
@@ -152,7 +158,7 @@ def _extend(sequence: _Sequence, stage: FaultStage, incipient: set[str]) -> bool
         if _restores(sequence, stage):
             sequence.closings[len(sequence.shots) - 1] = stage
             return True
-        return stage.kind == "fault"  # It is the dead line, ringing with its reactors.
+        return stage.kind == "fault" and _dead(last)  # The dead line rings with its reactors.
     if again:
         sequence.shots.append(stage)
     return again
@@ -164,6 +170,10 @@ def _strikes_again(sequence: _Sequence, stage: FaultStage) -> bool:
     all_back = max(sequence.lost(stage.load_after_a), default=1) <= _LEAST_LOSS
     if all_back and stage.cycles < 1:  # Cables and banks charge.
         return False
+    if stage.kind == "fault" and not set(stage.fault_type or "") & set(last.fault_type or "") - {
+        "g"
+    }:
+        return _dead(last)  # After a fuse has blown, a fault on other phases is a new one.
     if stage.kind == "fault":
         return current_a > max(sequence.load_a, default=0)
     return stage.cleared and current_a > 0.7 * (last.current_a or 0)
@@ -183,7 +193,7 @@ def _restores(sequence: _Sequence, closing: FaultStage) -> bool:
     return bool(np.minimum(gained, lost).sum() > share * lost.sum() > 0)
 
 
-def _outcome(sequence: _Sequence, covered: SpanSet, incipient: set[str]) -> str:
+def _outcome(sequence: _Sequence, covered: SpanSet) -> str:
     shots, last = sequence.shots, sequence.shots[-1]
     if sequence.closing:
         return "reclosed"
@@ -192,7 +202,7 @@ def _outcome(sequence: _Sequence, covered: SpanSet, incipient: set[str]) -> str:
         return "unknown"
     if not _dead(last):
         was_off = max(sequence.lost(last.load_before_a), default=0)
-        if max(lost) <= _LEAST_LOSS * (3 if last.event_id in incipient else 1):
+        if max(lost) <= sequence.least_loss:
             if len(shots) == 1:
                 return "self_cleared"
             return "reclosed" if was_off > _LEAST_LOSS else "unknown"
