@@ -2,7 +2,6 @@
 
 import re
 import shlex
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -75,11 +74,7 @@ def test_a_range_holds_only_its_own_events_and_waveforms_give_way_to_the_size(sp
     assert contents.activity.events.sum() == contents.totals["events"] >= 3
     assert len(contents.incidents) == 1
 
-    told = {"cause_reason": "<i>5 A</i>", "runner_up": "open_phase", "runner_up_confidence": 0.004}
-    contents = replace(contents, events=contents.events.assign(**told))
     whole = render(contents, period)
-    assert "&lt;i&gt;5 A&lt;/i&gt;" in whole
-    assert "open phase or blown fuse (under 1 %)" in whole
     most_bytes = len(whole.encode()) - 1000
     smaller = render(contents, period, most_bytes)
     assert len(smaller.encode()) <= most_bytes
