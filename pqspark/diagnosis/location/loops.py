@@ -230,7 +230,7 @@ def _inverse(design: Floats) -> Floats:
     """Takes samples to the least-squares weights of the rows of `design`; 0 for an empty row."""
     gram = design @ design.T
     ridge = np.diag(1e-12 * gram.diagonal() + 1e-30)
-    return np.linalg.solve(gram + ridge, design).T
+    return np.asarray(np.linalg.solve(gram + ridge, design).T, np.float64)
 
 
 def _sensing(stage: Stage) -> Floats:

@@ -143,7 +143,7 @@ class Waves:
 
     def unwind(self, starts: Integers | int) -> Phasors:
         """Takes peak phasors whose angles count from `starts` to rms ones from point 0."""
-        return np.exp(-2j * np.pi / self.period * starts) / math.sqrt(2)
+        return np.asarray(np.exp(-2j * np.pi / self.period * starts) / math.sqrt(2), np.complex128)
 
 
 def rms(rows: Floats) -> Floats:
