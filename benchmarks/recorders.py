@@ -73,7 +73,7 @@ def glitches() -> None:
             counts = Counter[str]()
             for _ in range(DRAWS):
                 recording, meter = healthy[random.integers(len(healthy))]
-                spoilt, draw = glitched(recording, kind, random)
+                spoilt, _ = glitched(recording, kind, random)
                 found = outcome(analyze_recordings([spoilt], meters=[meter] if meter else None))
                 counts[found] += 1
             print(f"{kind}, {name}: {dict(counts)}", flush=True)
