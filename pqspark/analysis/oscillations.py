@@ -15,7 +15,7 @@ from pqspark.times import HOUR, SECOND, Span, SpanSet
 
 OSCILLATION = "oscillation"
 
-_CONFIDENCE = 0.97  # `benchmarks.recorders` measures it.
+_CONFIDENCE = 0.97  # Not calibrated: there is one measured swing to try it on.
 _LULL = 2 * SECOND  # Switching during a swing spoils its rhythm for a while.
 _LONGEST = 6 * HOUR  # Twice this lies well within what a day's stitch can see.
 _TONE_MARGIN = SECOND // 2

@@ -16,7 +16,7 @@ RECORDER_FAULT = "recorder_fault"
 #: The measurement that marks the start (1) or the end (-1) of a hold too long for one window.
 HOLD_EDGE = "hold_edge"
 
-_CONFIDENCE = 0.99  # `benchmarks.recorders` finds up to 1 % of real events called so.
+_CONFIDENCE = 0.99  # Up to 1 % of simulated and solved real events are called so.
 
 #: These are missing data, and so a gap. The other kinds are events.
 _LOST = {"frozen": "held one value", "zeroed": "read zero"}
