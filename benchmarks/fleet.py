@@ -19,6 +19,8 @@ from pyspark.sql import functions as F
 import pqspark
 from benchmarks.probes import usage
 from pqspark import Meter, tables
+from pqspark.analysis.summary import DAY_SUMMARIES
+from pqspark.diagnosis.failures.history import IGNORED_CAUSES
 from pqspark.fleet.condition import assess_fleet
 from pqspark.report.page import write_report
 from pqspark.settings import Settings
@@ -128,9 +130,27 @@ def waveforms(store: Warehouse) -> DataFrame:
     )
 
 
+def summaries(store: Warehouse) -> DataFrame:
+    """The summaries that the stitch would have left of the events, with a day's flicker each."""
+    caused = store.read(tables.EVENTS).where(~F.col("cause").isin(*IGNORED_CAUSES))
+    event = "struct(unix_micros(start_time) AS time, event_id, cause, measurements)"
+    events = caused.groupBy("meter_id", F.unix_date("date").alias("day")).agg(
+        F.collect_list(F.expr(event)).alias("events")
+    )
+    days = rows(store.spark, DAYS, f"int({START // DAY} + n) AS day")
+    return days.join(events, ["meter_id", "day"], "left").selectExpr(
+        "meter_id",
+        "events",
+        f"day * {DAY} AS start_time",
+        f"""array(struct(day * {DAY} AS start_time, (day + 1) * {DAY} AS end_time,
+                         7680D AS sample_rate, array('va') AS channels)) AS coverage""",
+        f"""transform(sequence(0, 35), k -> struct(day * {DAY} + k div 3 * {2 * HOUR} AS time,
+            array('va', 'vb', 'vc')[k % 3] AS channel, 0.25D AS severity)) AS flicker""",
+    )
+
+
 def assess(store: Warehouse) -> None:
-    read = map(store.read, (tables.COVERAGE, tables.EVENTS, tables.INTERVAL_STATS))
-    assessed = assess_fleet(*read, METERS, Settings()).cache()
+    assessed = assess_fleet(store.read(DAY_SUMMARIES), METERS, Settings()).cache()
     for table in (tables.FINDINGS, tables.METER_HEALTH):
         store.replace(table, assessed.select(F.inline(table.name)))
     assessed.unpersist()
@@ -168,6 +188,7 @@ def main(counts: list[int]) -> None:
         for count in sorted(counts, reverse=True):  # The largest bears the cold start.
             print(f"{count:,} events")
             store.replace(tables.EVENTS, events(spark, count))
+            store.replace(DAY_SUMMARIES, summaries(store))
             findings = timed(spark, "findings", lambda: assess(store))
             store.replace(tables.EVENT_WAVEFORMS, waveforms(store))
             report = timed(spark, "report", lambda: write_report(spark, out, warehouse=folder))

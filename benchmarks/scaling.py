@@ -5,7 +5,7 @@ import subprocess
 import sys
 import time
 from collections import defaultdict
-from itertools import count, islice
+from itertools import count
 from pathlib import Path
 
 from pyspark.sql import functions as F
@@ -89,33 +89,6 @@ def size(folder: Path) -> None:
         )
 
 
-def nightly(folder: Path) -> None:
-    """One new day on a warehouse of thirty, against that day on an empty one.
-
-    The meter has one channel at 400 Hz: the fewer its samples, the more its history weighs.
-    """
-    spark, supply = pqspark.get_session("local[2]"), {"rate": 400.0, "channels": ("va",)}
-    days = count(30)
-
-    def in_session(source: Path, warehouse: Path) -> None:
-        pqspark.analyze(spark, source=source, warehouse=warehouse)
-
-    def as_process(source: Path, warehouse: Path) -> None:
-        _python("-m", "pqspark", "analyze", "--source", source, "--warehouse", warehouse)
-
-    archives.write_frames(folder / "month", 1, 30 * 1440, **supply)
-    in_session(folder / "month", folder / "month-warehouse")
-    for label, night in (("in a warm session", in_session), ("as a process", as_process)):
-        seconds = defaultdict(list)
-        for day in islice(days, ROUNDS):
-            for name in ("month", f"day-{day}"):
-                archives.write_frames(folder / name, 1, 1440, first=day * 1440, **supply)
-                started = time.perf_counter()
-                night(folder / name, folder / f"{name}-warehouse")
-                seconds[name == "month"].append(time.perf_counter() - started)
-        _print_ratio(f"A day on thirty against on none, {label}", seconds[True], seconds[False])
-
-
 def planner() -> None:
     """A day's plan for 10,000 meters on 90 cores, from simulated row groups of 90 s."""
     spark, settings, length = pqspark.get_session("local[2]"), Settings(), 90 * SECOND
@@ -150,4 +123,4 @@ def _print_ratio(label: str, slower: list[float], faster: list[float]) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(*map(in_scratch, (fixed, cores, skew, storm, size, nightly)), planner)
+    run_parts(*map(in_scratch, (fixed, cores, skew, storm, size)), planner)

@@ -3,6 +3,9 @@
 Put this file in Airflow 3's DAG folder, and configure it with the `PQSPARK_*` environment
 variables that docs/operations.md lists. They are the defaults of the DAG's parameters, which a
 manual run or a backfill can override.
+
+Name a settings file that has `compress = true` under `[storage]`, as conf/settings.toml does. Then
+`ingest` stores the samples compressed, and `maintain` repacks the days that are not.
 """
 
 import os
@@ -29,7 +32,9 @@ PARAMETERS = {
     "meters": "The path of meters.csv on the driver.",
     "config": "The path of the settings on the driver.",
     "report": "Where the report goes; {day} stands for the run's date. Empty: no report.",
+    "max_days": "How many past days a run may redo, after late data or a changed setting.",
 }
+DEFAULTS = {"max_days": "7"}
 
 # A manual run may have no data interval.
 DAY = "(data_interval_start if data_interval_start is defined else dag_run.run_after) | ds"
@@ -95,13 +100,19 @@ with DAG(
     catchup=False,
     max_active_runs=1,
     params={
-        name: Param(setting(name) or None, type=["null", "string"], description=description)
+        name: Param(
+            setting(name, DEFAULTS.get(name, "")) or None,
+            type=["null", "string"],
+            description=description,
+        )
         for name, description in PARAMETERS.items()
     },
     default_args={
         "retries": int(setting("retries", "2")),
         "retry_delay": timedelta(minutes=10),
         "trigger_rule": "none_failed",
+        # A backfill ignores max_active_runs. Its drivers would only wait for the warehouse's lease.
+        "max_active_tis_per_dag": 1,
     },
     doc_md=__doc__,
 ):
@@ -111,6 +122,7 @@ with DAG(
         [
             "--source={{ params.source or '' }}",
             "--meters={{ params.meters or '' }}",
+            "--max-days={{ params.max_days or '' }}",
             "--start=" + BACKFILL.format("data_interval_start"),
             "--end=" + BACKFILL.format("data_interval_end"),
         ],

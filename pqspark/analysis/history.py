@@ -1,6 +1,10 @@
-"""The stitch's first step: a meter's whole coverage and variations, from every outline."""
+"""The stitch's first step: coverage and voltage variations, joined over the windows' cuts.
 
-from collections.abc import Iterable, Iterator
+A variation that touches a midnight may go on for any number of days. So each day's summary keeps
+its *loose ends*, and the variations that these make are *carried* into the days that they reach.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
@@ -8,11 +12,11 @@ from pqspark.analysis.results import Outline
 from pqspark.detectors.voltage_variation import Excursion, Variation
 from pqspark.signal.stretch import RATE_TOLERANCE
 from pqspark.tables.archive import Coverage
-from pqspark.times import DAY, HOUR, MINUTE, SECOND, Span, SpanSet
+from pqspark.times import DAY, MINUTE, SECOND, Span, SpanSet
 
 Content = TypeVar("Content")
 
-#: A day's results depend on nothing further away, apart from whole variations.
+#: A day's results depend on nothing further away, apart from carried variations.
 DAY_REACH = DAY
 
 _BRIDGED_GAP = SECOND // 20  # A variation goes on across a few lost samples.
@@ -40,47 +44,106 @@ def uppermost(layers: Iterable[Layer[Content]]) -> Iterator[tuple[Layer[Content]
 
 @dataclass
 class History:
-    """A meter's stitched outlines."""
+    """A meter's stitched outlines, within `DAY_REACH` of one day."""
 
     asked: list[Span] = field(default_factory=list)  # The time that runs were asked for.
     coverage: list[Coverage] = field(default_factory=list)
     variations: list[Variation] = field(default_factory=list)
-    excursions: list[Span] = field(default_factory=list)  # Variations with their hysteresis.
-
-    def days_changed_by(self, cores: Iterable[Span]) -> list[Span]:
-        """The whole UTC days whose results may differ once these windows are new."""
-        changed = SpanSet(core.widen(MINUTE, MINUTE) for core in cores)
-        touched = [span.widen(HOUR, HOUR) for span in self.excursions if changed.within(span)]
-        reached = [span.widen(DAY_REACH - MINUTE, DAY_REACH - MINUTE) for span in changed.spans]
-        return SpanSet(span.snap(DAY) for span in reached + touched).spans
-
-    def near(self, day: Span) -> "History":
-        """The part that one day's results depend on."""
-        reach = day.widen(DAY_REACH, DAY_REACH)
-        return History(
-            asked=SpanSet(self.asked).within(reach),
-            coverage=list(_clipped(self.coverage, SpanSet([reach]))),
-            variations=[each for each in self.variations if each.span.overlaps(reach)],
-        )
 
 
-def stitch_history(meter_id: str, layers: list[Layer[Outline]]) -> History:
-    asked = SpanSet(layer.content.asked for layer in layers)
-    coverage, parts = [], []
+def stitch_history(
+    meter_id: str, day: Span, layers: list[Layer[Outline]], carried: Iterable[Variation]
+) -> History:
+    reach = day.widen(DAY_REACH, DAY_REACH)
+    variations = [each for each in carried if each.span.overlaps(reach)]
+    for near in reach.cut(DAY):
+        chains = (each for each in _chains_in(near, layers) if not _is_loose(each, near))
+        variations += filter(None, map(_whole_variation, chains))
+    return History(
+        asked=SpanSet(layer.content.asked for layer in layers).within(reach),
+        coverage=coverage_in(meter_id, reach, layers),
+        variations=sorted(variations, key=lambda each: (each.kind, each.start_time)),
+    )
+
+
+def coverage_in(meter_id: str, span: Span, layers: list[Layer[Outline]]) -> list[Coverage]:
+    """What the latest analysis of each minute covered, as far as any run was asked for it."""
+    coverage = []
     for layer, minutes in uppermost(layers):
         rows = layer.content.coverage
         if len(minutes) * MINUTE < layer.core.end - layer.core.start:
             own = SpanSet(Span(minute * MINUTE, (minute + 1) * MINUTE) for minute in minutes)
             rows = list(_clipped(rows, own))
         coverage += rows
-        parts += [part for part in layer.content.variations if part.start_time // MINUTE in minutes]
-    excursions = list(_excursions(parts))
-    return History(
-        asked=asked.spans,
-        coverage=_join_coverage(meter_id, _clipped(coverage, asked)),
-        variations=[whole for chain in excursions if (whole := _whole_variation(chain))],
-        excursions=[Span(chain[0].start_time, chain[-1].end_time) for chain in excursions],
-    )
+    asked = SpanSet(layer.content.asked.clip(span) for layer in layers)
+    return join_coverage(meter_id, _clipped(coverage, asked))
+
+
+def covers(rows: list[Coverage], others: list[Coverage]) -> bool:
+    """Whether some coverage has all the time of other coverage, on each channel."""
+    for channel in {name for each in others for name in each.channels}:
+        own = SpanSet(Span(one.start_time, one.end_time) for one in rows if channel in one.channels)
+        for other in (each for each in others if channel in each.channels):
+            shared = sum(end - start for start, end in own.within(Span(other.start_time, other.end_time)))
+            if other.end_time - other.start_time - shared > 2 * SECOND / other.sample_rate:
+                return False
+    return True
+
+
+def loose_ends(day: Span, layers: list[Layer[Outline]]) -> list[Variation]:
+    """A day's chains that touch a midnight, each in two parts at most."""
+    ends = []
+    for chain in _chains_in(day, layers):
+        if _is_loose(chain, day):
+            first = next((index for index, part in enumerate(chain) if part.crossed), len(chain))
+            ends += [_joined(parts) for parts in (chain[:first], chain[first:]) if parts]
+    return ends
+
+
+def carried_variations(ends: Mapping[int, list[Variation]]) -> list[Variation]:
+    """The whole variations that a meter's loose ends make, given by day."""
+    parts = [part for own in ends.values() for part in own]
+    return list(filter(None, map(_whole_variation, _excursions(parts))))
+
+
+def days_changed(before: list[Variation], after: list[Variation]) -> set[int]:
+    """The days, by number, whose rows may change with a meter's carried variations."""
+    gone = [each for each in before if each not in after]
+    come = [each for each in after if each not in before]
+    reached = SpanSet(each.span.widen(DAY_REACH, DAY_REACH).snap(DAY) for each in gone + come)
+    return {
+        day.start // DAY
+        for span in reached.spans
+        for day in span.cut(DAY)
+        if _as_seen(day, gone) != _as_seen(day, come)
+    }
+
+
+def _as_seen(day: Span, variations: list[Variation]) -> list[object]:
+    """What a day's rows take from variations. Of one that only passes through, that is little."""
+    reach = day.widen(DAY_REACH, DAY_REACH)
+    seen: list[object] = []
+    for each in variations:
+        crossings = (one.crossed_at for one in each.channels.values() if one.crossed_at)
+        if any(map(reach.holds, [each.start_time, each.end_time - 1, *crossings])):
+            seen.append(each)
+        elif each.span.overlaps(reach):
+            seen.append((each.kind, each.start_time, each.reported))
+    return seen
+
+
+def _chains_in(day: Span, layers: list[Layer[Outline]]) -> Iterator[list[Variation]]:
+    parts = [
+        part
+        for layer, minutes in uppermost(each for each in layers if each.core.overlaps(day))
+        for part in layer.content.variations
+        if day.holds(part.start_time) and part.start_time // MINUTE in minutes
+    ]
+    return _excursions(parts)
+
+
+def _is_loose(chain: list[Variation], day: Span) -> bool:
+    return chain[0].start_time < day.start + SECOND or chain[-1].end_time > day.end - SECOND
 
 
 def _clipped(rows: Iterable[Coverage], spans: SpanSet) -> Iterator[Coverage]:
@@ -89,14 +152,16 @@ def _clipped(rows: Iterable[Coverage], spans: SpanSet) -> Iterator[Coverage]:
             yield replace(row, start_time=start, end_time=end)
 
 
-def _join_coverage(meter_id: str, rows: Iterable[Coverage]) -> list[Coverage]:
+def join_coverage(meter_id: str, rows: Iterable[Coverage]) -> list[Coverage]:
     joined: list[Coverage] = []
+    previous = None
     for row in sorted(rows, key=lambda each: each.start_time):
-        if joined and _continues(joined[-1], row):
+        if previous and _continues(previous, row):
             joined[-1].end_time = row.end_time
             joined[-1].notes = sorted({*joined[-1].notes, *row.notes})
         else:
             joined.append(replace(row, meter_id=meter_id, notes=sorted(row.notes)))
+        previous = row
     return joined
 
 
@@ -127,10 +192,11 @@ def _excursions(parts: list[Variation]) -> Iterator[list[Variation]]:
 def _whole_variation(chain: list[Variation]) -> Variation | None:
     """A chain from its first crossing of the threshold, if it has one."""
     first = next((index for index, part in enumerate(chain) if part.crossed), None)
-    if first is None:
-        return None
-    parts, pick = chain[first:], max if chain[0].kind == "swell" else min
-    channels = {}
+    return None if first is None else _joined(chain[first:])
+
+
+def _joined(parts: list[Variation]) -> Variation:
+    pick, channels = max if parts[0].kind == "swell" else min, {}
     for channel in sorted({name for part in parts for name in part.channels}):
         seen = [part.channels[channel] for part in parts if channel in part.channels]
         crossings = [each.crossed_at for each in seen if each.crossed_at is not None]

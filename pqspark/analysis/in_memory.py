@@ -10,11 +10,13 @@ import pandas as pd
 from pqspark import tables
 from pqspark.analysis.cooperation import group_detections, with_detections
 from pqspark.analysis.day import stitch_day
-from pqspark.analysis.history import Layer, stitch_history
+from pqspark.analysis.history import DAY_REACH, Content, Layer, carried_variations, loose_ends
 from pqspark.analysis.results import WindowResult
+from pqspark.analysis.summary import ASSESSED, DAY_SUMMARIES, assess
 from pqspark.analysis.survey import survey
 from pqspark.analysis.window import analyze_window, overlap_for
-from pqspark.diagnosis.failures.assessment import assess_rows
+from pqspark.diagnosis.failures.assessment import fleet_present
+from pqspark.diagnosis.location import locate_faults
 from pqspark.formats.meters import MeterList, read_meters
 from pqspark.settings import Config, Settings, load_settings
 from pqspark.signal.recording import Recording
@@ -28,6 +30,7 @@ _TABLES = [
     tables.COVERAGE,
     tables.EVENT_WAVEFORMS,
     *tables.DAY_TABLES,
+    tables.FAULTS,
     tables.FINDINGS,
     tables.METER_HEALTH,
 ]
@@ -51,7 +54,7 @@ def analyze_recordings(
     for recording in recordings:
         if len(recording):
             by_meter[recording.meter_id].append(recording)
-    rows: dict[str, list[Any]] = {table.name: [] for table in _TABLES}
+    rows: dict[str, list[Any]] = defaultdict(list)
     results = {}
     for meter_id, own in sorted(by_meter.items()):
         meter = _surveyed(listed.get(meter_id, Meter(meter_id=meter_id)), own)
@@ -61,13 +64,9 @@ def analyze_recordings(
     for meter in rows[tables.METERS.name]:
         _stitch(meter, results[meter.meter_id], shared[meter.meter_id], settings, rows)
     rows[tables.METERS.name] += [listed[key] for key in sorted(listed.keys() - by_meter.keys())]
-    rows[tables.FINDINGS.name], rows[tables.METER_HEALTH.name] = assess_rows(
-        [meter.meter_id for meter in rows[tables.METERS.name]],
-        rows[tables.EVENTS.name],
-        rows[tables.INTERVAL_STATS.name],
-        rows[tables.COVERAGE.name],
-        settings.findings,
-    )
+    fleet = {meter.meter_id: meter for meter in rows[tables.METERS.name]}
+    rows[tables.FAULTS.name] = locate_faults(rows[tables.FAULT_STAGES.name], fleet)
+    _assess(fleet, settings, rows)
     return {
         table.name: table.to_arrow(rows[table.name]).to_pandas(maps_as_pydicts="strict")
         for table in _TABLES
@@ -133,22 +132,43 @@ def _stitch(
     settings: Settings,
     rows: dict[str, list[Any]],
 ) -> None:
-    history = stitch_history(
-        meter.meter_id, [Layer("", 0, each.core, each.outline) for each in results]
-    )
-    rows[tables.COVERAGE.name] += history.coverage
+    outlines = [Layer("", 0, each.core, each.outline) for each in results]
     layers = with_detections([Layer("", 0, each.core, each.details) for each in results], shared)
     waveforms = defaultdict(list)
     for waveform in (one for each in results for one in each.waveforms):
         waveforms[waveform.episode_time].append(waveform)
-    for days in history.days_changed_by(each.core for each in results):
-        for day in days.cut(DAY):
-            near = [layer for layer in layers if layer.core.overlaps(day.widen(DAY, DAY))]
-            stitched = stitch_day(meter, day, history.near(day), near, settings)
-            for name, own in stitched.rows.items():
-                rows[name] += own
-            rows[tables.EVENT_WAVEFORMS.name] += [
-                replace(waveform, event_id=link.event_id, meter_id=meter.meter_id)
-                for link in stitched.links
-                for waveform in waveforms[link.episode_time]
-            ]
+    reached = SpanSet(each.core.widen(DAY_REACH, DAY_REACH).snap(DAY) for each in results)
+    days = [day for span in reached.spans for day in span.cut(DAY)]
+    carried = carried_variations({day.start // DAY: loose_ends(day, outlines) for day in days})
+    for day in days:
+        reach = day.widen(DAY_REACH, DAY_REACH)
+        stitched = stitch_day(
+            meter, day, _near(outlines, reach), _near(layers, reach), carried, (), settings
+        )
+        for name, own in stitched.rows.items():
+            rows[name] += own
+        rows[DAY_SUMMARIES.name].append(stitched.summary)
+        rows[tables.EVENT_WAVEFORMS.name] += [
+            replace(waveform, event_id=link.event_id, meter_id=meter.meter_id)
+            for link in stitched.links
+            if link.event_id is not None
+            for waveform in waveforms[link.episode_time]
+        ]
+
+
+def _near(layers: list[Layer[Content]], span: Span) -> list[Layer[Content]]:
+    return [layer for layer in layers if layer.core.overlaps(span)]
+
+
+def _assess(fleet: dict[str, Meter], settings: Settings, rows: dict[str, list[Any]]) -> None:
+    summaries, ends = defaultdict(list), {}
+    for summary in rows[DAY_SUMMARIES.name]:
+        summaries[summary.meter_id].append(summary)
+        if summary.coverage:
+            ends[summary.meter_id] = summary.coverage[-1].end_time
+    if (present := fleet_present(ends.values())) is None:
+        return
+    for meter_id, meter in sorted(fleet.items()):
+        assessed = assess(meter, summaries[meter_id], present, settings.findings)
+        for table, own in zip(ASSESSED, assessed, strict=True):
+            rows[table.name] += own

@@ -39,6 +39,10 @@ def analyze(
     full: Annotated[
         bool, typer.Option("--full", help="Analyse everything again, not only what is new.")
     ] = False,
+    max_days: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Take on at most N past days, the newest first."),
+    ] = None,
     strict: options.StrictOption = False,
     warehouse: options.WarehouseOption = DEFAULT_WAREHOUSE,
     config: options.ConfigOption = None,
@@ -68,6 +72,7 @@ def analyze(
         end=end,
         only_meters=options.names(only_meters),
         full=full,
+        max_days=max_days,
         strict=strict,
         config=settings,
     ).counts
@@ -77,3 +82,5 @@ def analyze(
         typer.echo(f"The days that were updated hold {counts['events']:,} event(s).")
     else:
         typer.echo("Nothing new to analyse.")
+    if counts["days_left"]:
+        typer.echo(f"{counts['days_left']:,} day(s) remain. Run again to go on.")

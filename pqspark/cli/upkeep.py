@@ -12,8 +12,11 @@ from pqspark.warehouse import DEFAULT_WAREHOUSE
 def maintain(
     keep_waveform_days: Annotated[
         int | None,
-        typer.Option(metavar="DAYS", help="Delete older raw waveforms. By default, none expire."),
+        typer.Option(metavar="DAYS", help="Delete older raw waveforms, once analysed."),
     ] = None,
+    compress: Annotated[
+        bool, typer.Option("--compress", help="Compress the raw waveforms, without loss.")
+    ] = False,
     warehouse: options.WarehouseOption = DEFAULT_WAREHOUSE,
     config: options.ConfigOption = None,
     master: options.MasterOption = None,
@@ -21,10 +24,16 @@ def maintain(
     """Migrate, compact and vacuum the warehouse."""
     from pqspark.settings import load_settings
 
-    settings = load_settings(config, maintenance={"keep_waveform_days": keep_waveform_days})
+    settings = load_settings(
+        config,
+        maintenance={"keep_waveform_days": keep_waveform_days},
+        storage={"compress": compress or None},
+    )
     counts = pqspark.maintain(options.session(master), warehouse=warehouse, config=settings).counts
     if "frames_expired" in counts:
         typer.echo(f"Expired {counts['frames_expired']:,} frames of raw waveforms.")
+    if "frames_compressed" in counts:
+        typer.echo(f"Compressed {counts['frames_compressed']:,} frames.")
     typer.echo(
         f"Compacted {counts['files_compacted']:,} files, and vacuumed {counts['tables']} tables."
     )

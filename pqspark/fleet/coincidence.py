@@ -54,6 +54,8 @@ def find_incidents(
     by_network = defaultdict(list)
     for sighting in sorted(sightings, key=attrgetter("start_time", "event_id")):
         network = networks.get(sighting.meter_id)
+        if sighting.cause == "recorder_fault":  # No other meter can have seen it.
+            continue
         if network is not None and (network.placed or sighting.is_variation):
             by_network[network].append(sighting)
     for free in by_network.values():

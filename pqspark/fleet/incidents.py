@@ -14,23 +14,15 @@ from pqspark.settings import Settings
 from pqspark.tables.archive import Meter
 from pqspark.times import DAY, Span, SpanSet, micros
 from pqspark.warehouse.frames import floor_divide, spark_schema, to_frame
-from pqspark.warehouse.store import Warehouse, on_days
 
 
 def link_incidents(
-    store: Warehouse,
-    events: DataFrame,
-    days: Sequence[Span],
-    meters: Mapping[str, Meter],
-    settings: Settings,
-) -> tuple[DataFrame, DataFrame]:
-    """All meters' events of some whole days with `incident_id` set, and those days' incidents.
-
-    Stored events just beyond the days take part, so an incident may lie across their edge.
-    """
+    events: DataFrame, days: Sequence[Span], meters: Mapping[str, Meter], settings: Settings
+) -> DataFrame:
+    """The incidents that have an event in some whole days, from all meters' events round them."""
     networks = networks_of(meters.values())
     if not networks:
-        return events, to_frame(store.spark, tables.INCIDENTS, [])
+        return to_frame(events.sparkSession, tables.INCIDENTS, [])
     tolerance, asked = micros(settings.incidents.clock_tolerance_s), SpanSet(days)
     reach = REACH * tolerance
 
@@ -43,23 +35,15 @@ def link_incidents(
         own = [each for each in found if first <= each.start_time < day.end]
         return tables.INCIDENTS.to_arrow(own)
 
-    sightings = _sightings(events)
-    if store.has(tables.EVENTS):
-        beside = [day.widen(DAY, DAY) for day in days]
-        stored = store.read(tables.EVENTS).where(f"{on_days(beside)} AND NOT {on_days(days)}")
-        sightings = sightings.unionByName(_sightings(stored))
     start = F.col("start_time")
     reached = F.sequence(floor_divide(start - reach, DAY), floor_divide(start + reach, DAY))
     numbers = [day // DAY for span in days for day in range(*span, DAY)]
-    incidents = (
-        sightings.withColumn("day", F.explode(reached))
+    return (
+        _sightings(events).withColumn("day", F.explode(reached))
         .where(F.col("day").isin(numbers))
         .groupBy("day")
         .applyInArrow(link, spark_schema(tables.INCIDENTS.schema))
     )
-    links = incidents.select("incident_id", F.explode("event_ids").alias("event_id"))
-    own_day = floor_divide(F.unix_micros("start_time"), DAY).isin(numbers)
-    return events.drop("incident_id").join(links, "event_id", "left"), incidents.where(own_day)
 
 
 def _sightings(events: DataFrame) -> DataFrame:

@@ -22,7 +22,23 @@ class Network(NamedTuple):
 
 
 def networks_of(meters: Collection[Meter]) -> dict[str, Network]:
-    """The network of each meter that shares one with another.
+    """The network of each meter that shares one with another."""
+    networks = places_of(meters)
+    sizes = Counter(networks.values())
+    return {key: network for key, network in networks.items() if sizes[network] > 1}
+
+
+def groups_of(meters: Collection[Meter]) -> dict[str, list[str]]:
+    """For each meter that is not alone in its group, all of the group's meters."""
+    groups = defaultdict(list)
+    for meter in meters:
+        if meter.group:
+            groups[meter.group].append(meter.meter_id)
+    return {key: own for own in groups.values() if len(own) > 1 for key in own}
+
+
+def places_of(meters: Collection[Meter]) -> dict[str, Network]:
+    """Each meter's network.
 
     It is the meter's group, else its site, else its feeder. A meter that leaves the wider names
     blank takes them from the others of its site or feeder, if those agree.
@@ -37,9 +53,7 @@ def networks_of(meters: Collection[Meter]) -> dict[str, Network]:
             if meter.meter_id not in places and (name := getattr(meter, level)):
                 agreed = len(beside[name]) == 1
                 places[meter.meter_id] = min(beside[name]) if agreed else (level, name)
-    networks = {
+    return {
         meter.meter_id: Network(*places.get(meter.meter_id, ("", "")), meter.nominal_frequency)
         for meter in meters
     }
-    sizes = Counter(networks.values())
-    return {key: network for key, network in networks.items() if sizes[network] > 1}

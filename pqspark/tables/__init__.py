@@ -33,6 +33,14 @@ REJECTS = Table("rejects", bookkeeping.Reject)
 WINDOW_RESULTS = Table("window_results", bookkeeping.StoredWindow, dated_by="start_time")
 
 #: The tables that the stitch writes for each meter and day.
-DAY_TABLES = [DETECTIONS, EVENTS, TRANSITIONS, INTERVAL_STATS, DAILY_STATS]
+DAY_TABLES = [
+    DETECTIONS,
+    EVENTS,
+    TRANSITIONS,
+    FAULT_STAGES,
+    FAULT_SEQUENCES,
+    INTERVAL_STATS,
+    DAILY_STATS,
+]
 
 TABLES = {table.name: table for table in list(globals().values()) if isinstance(table, Table)}

@@ -20,8 +20,10 @@ class Run:
     started_at: Annotated[Time, "When it started."]
     finished_at: Annotated[Time | None, "When it finished or failed."] = None
     source: Annotated[str | None, "What it read, without credentials."] = None
-    range_start: Annotated[Time | None, "The start that was asked for, if any."] = None
-    range_end: Annotated[Time | None, "The end that was asked for, if any."] = None
+    range_start: Annotated[
+        Time | None, "The start that was asked for, or of what was ingested."
+    ] = None
+    range_end: Annotated[Time | None, "That range's end, or the first day not to expire."] = None
     settings: Annotated[str, "All settings, as JSON."]
     version: Annotated[str, "The release of pqspark."]
     counts: Annotated[dict[str, int], "What it read and wrote."] = field(default_factory=dict)
@@ -50,7 +52,7 @@ class Reject:
 
 @dataclass(kw_only=True)
 class StoredWindow:
-    """What one window gave, or one of its waveforms; the result tables are stitched from these."""
+    """What one window gave, which results are stitched from; or samples that no event holds."""
 
     kind: Annotated[str, "window or waveform."]
     meter_id: Annotated[str, "The meter."]
@@ -58,10 +60,10 @@ class StoredWindow:
     analysed_at: Annotated[Time, "The start of that run. Where windows overlap, the latest holds."]
     start_time: Annotated[Time, "The start of the window, or the waveform's first sample."]
     end_time: Annotated[Time | None, "The end of the window."] = None
-    fingerprint: Annotated[str | None, "A digest of the window's input and settings."] = None
-    outline: Annotated[str | None, "JSON: what can outlast a day."] = None
-    details: Annotated[str | None, "JSON: detections, episodes and statistics."] = None
-    traces: Annotated[str | None, "JSON: evidence for the meter's group, if any."] = None
+    fingerprint: Annotated[str | None, "A digest of its input, if all of it could be read."] = None
+    outline: Annotated[str | None, "Null since format 2, which has typed columns instead."] = None
+    details: Annotated[str | None, "Likewise."] = None
+    traces: Annotated[str | None, "Likewise."] = None
     episode_time: Annotated[Time | None, "The start of the waveform's episode."] = None
     channel: Annotated[str | None, "The waveform's channel."] = None
     sample_rate: Annotated[float | None, "The waveform's samples a second."] = None

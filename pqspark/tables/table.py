@@ -1,26 +1,17 @@
 """A table's schema, comments and documentation, all read from the dataclass of its rows."""
 
-import typing
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from datetime import date
+from dataclasses import dataclass
 from functools import cached_property
-from types import UnionType
+from operator import attrgetter
 from typing import Annotated, Any, TypeAlias
 
 import pyarrow as pa
 
+from pqspark.tables.columns import arrow_type, hints_of, records, to_plain
+
 #: Microseconds since the epoch in Python; a UTC timestamp in a table.
 Time: TypeAlias = Annotated[int, pa.timestamp("us", "UTC")]
-
-_ARROW_TYPES = {
-    str: pa.string(),
-    int: pa.int64(),
-    float: pa.float64(),
-    bool: pa.bool_(),
-    bytes: pa.binary(),
-    date: pa.date32(),
-}
 
 
 @dataclass(frozen=True)
@@ -41,11 +32,10 @@ class Table:
 
     @cached_property
     def schema(self) -> pa.Schema:
-        hints = typing.get_type_hints(self.row, include_extras=True)
         return pa.schema(
-            pa.field(field.name, _arrow_type(hints[field.name]), metadata={"comment": comment})
-            for field in fields(self.row)
-            for comment in getattr(hints[field.name], "__metadata__", ())
+            pa.field(name, arrow_type(hint), metadata={"comment": comment})
+            for name, hint in hints_of(self.row).items()
+            for comment in getattr(hint, "__metadata__", ())
             if isinstance(comment, str)
         )
 
@@ -56,30 +46,24 @@ class Table:
         comment = f"The UTC day of `{self.dated_by}`; the table is partitioned by it."
         return self.schema.append(pa.field("date", pa.date32(), metadata={"comment": comment}))
 
+    def to_columns(self, rows: Sequence[Any]) -> dict[str, list[Any]]:
+        return {
+            field.name: to_plain(map(attrgetter(field.name), rows), field.type)
+            for field in self.schema
+        }
+
     def to_arrow(self, rows: Sequence[Any]) -> pa.Table:
         """Rows as an Arrow table, with null for NaN."""
-        columns = [
-            pa.array([getattr(row, field.name) for row in rows], field.type, from_pandas=True)
-            for field in self.schema
-        ]
-        return pa.Table.from_arrays(columns, schema=self.schema)
+        columns = zip(self.to_columns(rows).values(), self.schema.types, strict=True)
+        arrays = [pa.array(values, kind, from_pandas=True) for values, kind in columns]
+        return pa.Table.from_arrays(arrays, schema=self.schema)
+
+    def from_arrow(self, table: pa.Table) -> list[Any]:
+        """Rows from those of the table's columns that are there."""
+        return records(dict(zip(table.column_names, table.columns, strict=True)), self.row)
 
     def to_nested(self, rows: Sequence[Any]) -> pa.Array:
         """Rows as the one value of a column of arrays, so that a UDF can fill several tables."""
         columns = [column.combine_chunks() for column in self.to_arrow(rows).columns]
         structs = pa.StructArray.from_arrays(columns, fields=list(self.schema))
         return pa.ListArray.from_arrays([0, len(rows)], structs)
-
-
-def _arrow_type(hint: Any) -> pa.DataType:
-    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
-    if origin is Annotated:
-        stated = [note for note in arguments[1:] if isinstance(note, pa.DataType)]
-        return stated[0] if stated else _arrow_type(arguments[0])
-    if origin in (UnionType, typing.Union):
-        return _arrow_type(arguments[0])
-    if origin is list:
-        return pa.list_(_arrow_type(arguments[0]))
-    if origin is dict:
-        return pa.map_(_arrow_type(arguments[0]), _arrow_type(arguments[1]))
-    return _ARROW_TYPES[hint]

@@ -29,9 +29,7 @@ def to_frame(spark: SparkSession, table: Table, rows: Sequence[Any]) -> DataFram
 def to_rows(frame: DataFrame, table: Table) -> list[Any]:
     """Collect a small table as the dataclasses of its rows."""
     known = [name for name in table.schema.names if name in frame.columns]
-    collected = frame.select(*map(_quoted, known)).toArrow()
-    records = collected.cast(_plain(collected.schema)).to_pylist(maps_as_pydicts="strict")
-    return [table.row(**record) for record in records]
+    return table.from_arrow(frame.select(*map(_quoted, known)).toArrow())
 
 
 def conform(frame: DataFrame, table: Table) -> DataFrame:
@@ -77,8 +75,13 @@ def text_literal(text: str) -> str:
     return f"'{''.join(escaped)}'"
 
 
+def identifier(name: str) -> str:
+    """Any name as one SQL identifier."""
+    return "`" + name.replace("`", "``") + "`"
+
+
 def _quoted(name: str) -> Column:
-    return F.col(f"`{name}`")
+    return F.col(identifier(name))
 
 
 def _plain(schema: pa.Schema) -> pa.Schema:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from py4j.protocol import Py4JError
 from pyspark import Accumulator, Broadcast, inheritable_thread_target
@@ -59,7 +59,7 @@ class HadoopPath:
     """A path in whichever file system Spark has for it."""
 
     def __init__(self, spark: SparkSession, uri: str) -> None:
-        self._jvm: Any = spark._jvm
+        self._jvm = cast(Any, spark._jvm)
         self._path = self._jvm.org.apache.hadoop.fs.Path(uri)
         self._system = self._path.getFileSystem(spark._jsparkSession.sessionState().newHadoopConf())
 
@@ -92,6 +92,5 @@ class HadoopPath:
         finally:
             stream.close()
 
-    def delete(self) -> None:
-        """Remove a file or an empty folder."""
-        self._system.delete(self._path, False)
+    def delete(self, recursive: bool = False) -> None:
+        self._system.delete(self._path, recursive)

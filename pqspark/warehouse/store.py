@@ -7,17 +7,17 @@ from typing import Any, TypeVar
 
 from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import DataFrame, Row, SparkSession
 
 from pqspark.errors import WarehouseError, first_line
 from pqspark.tables.table import Table
 from pqspark.times import DAY, Span, to_date
-from pqspark.warehouse.frames import completed, conform, text_literal, to_frame, to_rows
+from pqspark.warehouse.frames import completed, conform, identifier, text_literal, to_frame, to_rows
 from pqspark.warehouse.hadoop import Location, to_uri, without_secrets
 from pqspark.warehouse.jvm import HadoopPath
 from pqspark.warehouse.lease import Lease
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # The version is the name of an empty file, so that it is never seen half written.
 _STAMP = "_pqspark_format_"
@@ -25,7 +25,9 @@ _CLAIM = "_pqspark_lease_"
 
 # Delta keeps each file's range of these columns alone: they are what queries skip files by.
 _RANGED = ("meter_id", "run_id", "kind", "encoding", "day", "start_time", "start_ns", "end_time")
-_LOG_DAYS = 30  # Delta's default.
+
+#: How long Delta keeps replaced files, and its log, unless a table says otherwise.
+DELTA_HISTORY_DAYS, _LOG_DAYS = 7, 30
 
 Result = TypeVar("Result")
 
@@ -33,15 +35,13 @@ Result = TypeVar("Result")
 class Warehouse:
     """A folder of Delta tables. Opening it writes nothing, and a table's first write creates it."""
 
-    def __init__(self, spark: SparkSession, location: Location, history_days: int = 7) -> None:
+    def __init__(
+        self, spark: SparkSession, location: Location, history_days: int = DELTA_HISTORY_DAYS
+    ) -> None:
         self.spark = spark
         self.uri = to_uri(location)
         self.name = without_secrets(self.uri)
-        #: The properties by which Delta keeps replaced files, and the log that names them.
-        self.retention = {
-            "delta.deletedFileRetentionDuration": f"interval {history_days} days",
-            "delta.logRetentionDuration": f"interval {max(history_days, _LOG_DAYS)} days",
-        }
+        self.retention = retention(history_days)
         self._existing: set[str] = set()
         self._lease: Lease | None = None
         self.format_version = self._stamped()
@@ -85,7 +85,7 @@ class Warehouse:
         return f"{self.uri}/{table.name}"
 
     def sql_name(self, table: Table) -> str:
-        return "delta.`" + self.path(table).replace("`", "``") + "`"
+        return f"delta.{identifier(self.path(table))}"
 
     def has(self, table: Table) -> bool:
         if table.name not in self._existing and self.commits(table):
@@ -118,7 +118,10 @@ class Warehouse:
     def load_logs(self, tables: Iterable[Table]) -> None:
         """Have Delta replay some tables' logs ahead of need. Each takes a second or so."""
         for table in filter(self.has, tables):
-            self.read(table).where("false").collect()
+            self.detail(table)
+
+    def detail(self, table: Table) -> Row:
+        return self.spark.sql(f"DESCRIBE DETAIL {self.sql_name(table)}").collect()[0]
 
     def append(self, table: Table, frame: DataFrame, *, ordered: bool = False) -> None:
         """Add rows, in a file for each partition and date. Unless `ordered`, they are sorted."""
@@ -147,6 +150,17 @@ class Warehouse:
         if rows or not self.has(table):
             keys = ", ".join(text_literal(getattr(row, key)) for row in rows)
             self.replace(table, to_frame(self.spark, table, rows).coalesce(1), f"{key} IN ({keys})")
+
+    def delete(self, table: Table, where: str) -> None:
+        self.execute(f"DELETE FROM {self.sql_name(table)} WHERE {where}")
+
+    def drop(self, name: str) -> None:
+        """Remove a table that this release no longer has."""
+        self.commit(lambda: HadoopPath(self.spark, f"{self.uri}/{name}").delete(recursive=True))
+
+    def execute(self, statement: str) -> list[Row]:
+        """Run SQL that changes a table."""
+        return self.commit(lambda: self.spark.sql(statement).collect())
 
     def commit(self, write: Callable[[], Result]) -> Result:
         """Do a write, unless the run has lost its lease."""
@@ -214,6 +228,14 @@ class _ClaimFiles:
 
     def remove(self, claim: str) -> None:
         HadoopPath(self._spark, f"{self._uri}/{_CLAIM}{claim}").delete()
+
+
+def retention(days: int) -> dict[str, str]:
+    """The properties by which Delta keeps replaced files, and the log that names them."""
+    return {
+        "delta.deletedFileRetentionDuration": f"interval {days} days",
+        "delta.logRetentionDuration": f"interval {max(days, _LOG_DAYS)} days",
+    }
 
 
 def on_days(days: Sequence[Span]) -> str:

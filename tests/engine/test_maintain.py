@@ -1,7 +1,8 @@
 import pytest
 
 import pqspark
-from pqspark.warehouse import migrations, store
+from pqspark.engine import migrations
+from pqspark.warehouse import store
 from pqspark.warehouse.hadoop import without_secrets
 from pqspark.warehouse.store import Warehouse
 

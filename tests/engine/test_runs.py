@@ -16,8 +16,7 @@ from tests.support.invariance import assert_same_rows, read_tables
 MIDNIGHT = "2026-03-02"
 
 
-def test_days_in_any_order_twice_and_late_data_give_one_clean_run(spark, tmp_path, monkeypatch):
-    monkeypatch.setattr("pqspark.engine.reading.index._WORTH_KEEPING", 1)
+def test_days_in_any_order_twice_and_late_data_give_one_clean_run(spark, tmp_path):
     recordings = [recording for meter in AWKWARD_FLEET for recording in meter.recordings()]
     late = recordings[20:24] + recordings[-30:-28]
     warehouse = tmp_path / "w"
@@ -94,7 +93,7 @@ def test_damaged_files_and_meters_go_to_rejects_and_the_rest_completes(
     (source / "cut.parquet").unlink()
     options = {"warehouse": warehouse, "source": source, "meters": [pqspark.Meter(meter_id="new")]}
     with monkeypatch.context() as broken:
-        broken.setattr("pqspark.engine.publishing.publish._publish_snapshot", lambda *_: 1 / 0)
+        broken.setattr("pqspark.engine.publishing.publish.assess_fleet", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             pqspark.analyze(spark, **options)
     assert pqspark.analyze(spark, **options).counts["windows"] == 0

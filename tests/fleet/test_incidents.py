@@ -34,6 +34,10 @@ def test_the_deepest_sag_is_nearest_whichever_clock_is_ahead():
     assert incident.clock_spread_s == pytest.approx(0.13)
 
 
+def test_a_recorders_own_fault_joins_no_incident():
+    assert incidents([seen("a", 0), seen("b", 0, cause="recorder_fault")]) == []
+
+
 def test_on_one_bus_the_meter_that_carries_the_fault_is_nearest():
     bus = [seen("a", 0, 0.50), seen("b", 0, 0.51, downstream=True)]
     assert incidents(bus)[0].nearest_meter_id == "b"

@@ -88,22 +88,29 @@ def test_two_consecutive_days_give_the_tables_of_one_run(
 
 
 @pytest.mark.extra
-def test_a_backfill_submits_each_day_as_its_own_range(tmp_path, airflow, deployment, free_port):
-    """Only a scheduler makes backfill runs. In Spark's place, a script notes what is submitted."""
-    submitted, script, port = tmp_path / "submitted", tmp_path / "spark-submit", free_port()
-    submitted.touch()
-    script.write_text(f'#!/bin/sh\necho "$@" >> "{submitted}"\n')
-    script.chmod(0o755)
-    environment = os.environ | deployment
+def test_a_backfill_writes_its_days_one_run_at_a_time(
+    tmp_path, airflow, deployment, archive, spark_home, submit_environment, small_profile, free_port
+):
+    """Only a scheduler makes backfill runs. It has Airflow's default parallelism."""
+    profile, port = tmp_path / "profile.conf", free_port()
+    profile.write_text("".join(f"{key} {value}\n" for key, value in small_profile.items()))
+    environment = submit_environment | deployment
     environment |= {
-        "PATH": os.pathsep.join([str(tmp_path), str(airflow.parent), os.environ["PATH"]]),
+        "PATH": os.pathsep.join([str(spark_home / "bin"), str(airflow.parent), os.environ["PATH"]]),
         "AIRFLOW__API__BASE_URL": f"http://127.0.0.1:{port}",
         "AIRFLOW__API_AUTH__JWT_SECRET": "dummy-secret" * 6,
         "AIRFLOW__CORE__DAGS_ARE_PAUSED_AT_CREATION": "false",
-        "AIRFLOW__CORE__PARALLELISM": "1",
         "AIRFLOW__SCHEDULER__USE_JOB_SCHEDULE": "false",
-        "PQSPARK_INBOX": "/inbox/{day}",
+        "PQSPARK_SPARK_PROFILE": str(profile),
+        "PQSPARK_INBOX": str(archive.folder / "{day}"),
+        "PQSPARK_METERS": str(archive.meters),
+        "PQSPARK_CONFIG": str(archive.config),
     }
+
+    def ended_runs():
+        if not (tmp_path / "w" / "runs" / "_delta_log" / f"{0:020}.json").exists():
+            return []
+        return read_tables(tmp_path / "w", ["runs"])["runs"].dropna(subset="finished_at")
 
     def start(*arguments):
         return subprocess.Popen([airflow, *arguments], env=environment, start_new_session=True)
@@ -114,18 +121,17 @@ def test_a_backfill_submits_each_day_as_its_own_range(tmp_path, airflow, deploym
         days = ("--from-date", DAYS[0], "--to-date", DAYS[1])
         assert start("backfill", "create", "--dag-id", "pqspark_daily", *days).wait() == 0
         services.append(start("scheduler", "--skip-serve-logs"))
-        deadline = time.monotonic() + 300
-        while submitted.read_text().count("analyze.py") < 2 and time.monotonic() < deadline:
-            time.sleep(1)
+        deadline = time.monotonic() + 900
+        while len(ended_runs()) < 4 and time.monotonic() < deadline:
+            time.sleep(2)
     finally:
         for service in services:
             os.killpg(service.pid, signal.SIGKILL)
             service.wait()
 
-    warehouse = f"--warehouse={tmp_path / 'w'}"
-    assert sorted(line.split("/jobs/")[1] for line in submitted.read_text().splitlines()) == [
-        f"analyze.py --start=2026-03-01T00:00:00+00:00 --end=2026-03-02T00:00:00+00:00 {warehouse}",
-        f"analyze.py --start=2026-03-02T00:00:00+00:00 --end=2026-03-03T00:00:00+00:00 {warehouse}",
-        f"ingest.py /inbox/2026-03-01 {warehouse}",
-        f"ingest.py /inbox/2026-03-02 {warehouse}",
-    ]
+    runs = ended_runs().sort_values("started_at")
+    assert list(runs.status) == ["finished"] * 4
+    assert (runs.finished_at.values[:-1] < runs.started_at.values[1:]).all()
+    analyses = runs[runs.command == "analyze"]
+    assert sorted(analyses.range_start.dt.strftime("%FT%R")) == [f"{day}T00:00" for day in DAYS]
+    assert set((analyses.range_end - analyses.range_start).dt.total_seconds()) == {86_400}

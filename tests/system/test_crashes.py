@@ -10,12 +10,12 @@ import time
 import pytest
 
 import pqspark
-from pqspark.engine.publishing import publish
-from pqspark.engine.runtime.job import Job
 from pqspark.tables import TABLES
 from pqspark.warehouse.store import Warehouse
 from tests.support.invariance import read_tables
-from tests.support.two_days import DAYS, start_pqspark
+from tests.support.two_days import start_pqspark
+
+LEASE = shutil.ignore_patterns("*_pqspark_lease_*")  # A rerun would wait for its term.
 
 
 def analyze(spark, archive, warehouse, **period):
@@ -34,18 +34,19 @@ def test_a_run_that_stops_after_any_commit_is_healed_by_a_plain_rerun(
     spark, archive, tmp_path, monkeypatch
 ):
     # A commit is atomic, so a copy taken after each is what a run killed there leaves behind.
-    remains, commit, one_at_a_time = [], Warehouse.retry, threading.Lock()
+    remains, commit, one_at_a_time = [], Warehouse.commit, threading.Lock()
 
     def commit_and_copy(store, write):
         with one_at_a_time:
             commit(store, write)
-            remains.append(shutil.copytree(tmp_path / "clean", tmp_path / f"{len(remains)}"))
+            copy = tmp_path / str(len(remains))
+            remains.append(shutil.copytree(tmp_path / "clean", copy, ignore=LEASE))
 
     with monkeypatch.context() as patch:
-        patch.setattr(Warehouse, "retry", commit_and_copy)
+        patch.setattr(Warehouse, "commit", commit_and_copy)
         analyze(spark, archive, tmp_path / "clean")
 
-    assert len(remains) >= len(TABLES) - 1  # Every table but `waveforms`.
+    assert len(remains) >= len(TABLES)
     for warehouse in remains[:-1]:
         assert list(read_tables(warehouse, ["runs"])["runs"].status) == ["unfinished"]
         analyze(spark, archive, warehouse)
@@ -54,20 +55,22 @@ def test_a_run_that_stops_after_any_commit_is_healed_by_a_plain_rerun(
 
 @pytest.mark.system
 def test_a_killed_driver_is_healed_by_a_plain_rerun(spark, archive, tmp_path):
-    warehouse = tmp_path / "w"
+    warehouse, config = tmp_path / "w", tmp_path / "settings.toml"
+    config.write_text(archive.config.read_text() + "engine.lease_s = 10\n")
     job = start_pqspark(
         "analyze",
         "--source",
         archive.folder,
         "--warehouse",
         warehouse,
-        *archive.options,
+        *archive._replace(config=config).options,
         start_new_session=True,
     )
     while job.poll() is None and not (warehouse / "detections").exists():
         time.sleep(0.05)
     os.killpg(job.pid, signal.SIGKILL)
     assert job.wait() == -signal.SIGKILL
+    assert list(warehouse.glob("_pqspark_lease_*"))
 
     analyze(spark, archive, warehouse)
 
@@ -78,7 +81,7 @@ def test_a_killed_driver_is_healed_by_a_plain_rerun(spark, archive, tmp_path):
 
 
 @pytest.mark.system
-def test_two_processes_at_once_on_a_new_warehouse_lose_and_double_nothing(archive, tmp_path):
+def test_two_processes_at_once_on_a_new_warehouse_take_turns(archive, tmp_path):
     shared = (
         "analyze",
         "--source",
@@ -98,23 +101,4 @@ def test_two_processes_at_once_on_a_new_warehouse_lose_and_double_nothing(archiv
     archive.check(tmp_path / "w")
     runs = read_tables(tmp_path / "w", ["runs"])["runs"]
     assert list(runs.status) == ["finished"] * 2
-    assert runs.started_at.max() < runs.finished_at.min()
-
-
-@pytest.mark.system
-def test_windows_that_another_run_stores_meanwhile_are_published_too(
-    spark, archive, tmp_path, monkeypatch
-):
-    # The run that writes the findings last must not leave out a run that is still publishing.
-    stage = Job.stage
-
-    def let_the_other_run_store_first(job, name, *details):
-        if name == "publish" and job.run.range_end is not None:
-            with monkeypatch.context() as stalled:
-                stalled.setattr(publish, "_publish_snapshot", lambda *_: None)
-                analyze(spark, archive, tmp_path / "w", start=DAYS[1])
-        return stage(job, name, *details)
-
-    monkeypatch.setattr(Job, "stage", let_the_other_run_store_first)
-    analyze(spark, archive, tmp_path / "w", end=DAYS[1])
-    archive.check(tmp_path / "w")
+    assert runs.finished_at.min() < runs.started_at.max()

@@ -1,40 +1,37 @@
 """The main job."""
 
+import json
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import date
 from functools import partial
 
-import pandas as pd
-from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql import functions as F
+from pyspark.sql import SparkSession
 
 from pqspark import tables
-from pqspark.analysis.results import from_json
+from pqspark.analysis.results import WINDOW_ROWS
 from pqspark.analysis.window import overlap_for
-from pqspark.engine.planning.increments import (
-    fingerprinted,
-    follows_interruption,
-    runs_to_republish,
-    to_analyse,
-)
+from pqspark.engine.analysing.batch import analyze_batch
+from pqspark.engine.planning.agenda import Agenda, Due
+from pqspark.engine.planning.ledger import LEDGER
 from pqspark.engine.planning.meters import Fleet, resolve_meters
-from pqspark.engine.planning.windows import WINDOW_KEY, Grid, cut_windows, plan_windows, size_up
-from pqspark.engine.publishing.publish import publish, unpublished_runs
-from pqspark.engine.reading.sources import Source, TableSource, open_source, source_name
+from pqspark.engine.planning.plan import plan_batch
+from pqspark.engine.planning.windows import Grid
+from pqspark.engine.publishing.publish import Publisher
+from pqspark.engine.reading.archive import Archive, open_archive
+from pqspark.engine.reading.listing import TableSource, source_name
 from pqspark.engine.runtime.job import Job, Summary, running
-from pqspark.engine.udf import WindowTask, freeze_libraries
-from pqspark.errors import InputError
+from pqspark.errors import InputError, SettingsError
 from pqspark.formats.meters import MeterList, read_meters
 from pqspark.settings import Config, load_settings
-from pqspark.tables.archive import Meter
-from pqspark.tables.bookkeeping import Reject
-from pqspark.times import ALL_TIME, Span, parse_period
+from pqspark.tables.bookkeeping import Run
+from pqspark.times import ALL_TIME, DAY, Span, parse_period, to_date
 from pqspark.warehouse import DEFAULT_WAREHOUSE
-from pqspark.warehouse.frames import plain_schema
 from pqspark.warehouse.hadoop import Location
+from pqspark.warehouse.meter_days import MeterDays
 
 _FEW_WINDOWS = 2000
+_WINDOWS_A_DAY = 144
 
 log = logging.getLogger(__name__)
 
@@ -53,6 +50,7 @@ def analyze(
     exhaustive: bool | None = None,
     only_meters: Sequence[str] | None = None,
     full: bool = False,
+    max_days: int | None = None,
     strict: bool = False,
     config: Config = None,
 ) -> Summary:
@@ -68,6 +66,8 @@ def analyze(
         detectors, interval, window, exhaustive: Override the settings of those names.
         only_meters: Analyse these meters alone.
         full: Analyse everything again.
+        max_days: Take on no more than this many past days, the newest first. Days later than all
+            that has been analysed are always taken. `counts["days_left"]` says how many remain.
         strict: Raise `InputError` where part of the input would go to `rejects`.
         config: A TOML file of settings, or a mapping of the same shape.
     """
@@ -79,48 +79,134 @@ def analyze(
         detectors={"enabled": detectors},
     )
     period, listed = parse_period(start, end), read_meters(meters)
+    if max_days is not None and max_days < 1:
+        raise SettingsError(f"--max-days cannot be {max_days}. Give 1 or more.")
     grid = Grid(settings.window_length, *overlap_for(settings))
     with running(spark, warehouse, "analyze", settings, strict) as job:
-        table, seen = _table_to_read(job, source), job.store.commits(tables.WINDOW_RESULTS)
+        table = _table_to_read(job, source)
         job.run.source = source_name(table)
         job.run.range_start = None if start is None else period.start
         job.run.range_end = None if end is None else period.end
 
-        opened = _find_samples(job, table, grid, period, only_meters)
-        fleet = resolve_meters(
-            job,
-            listed,
-            opened,
-            lambda new: opened if period == ALL_TIME else open_source(job, table, ALL_TIME, new),
-        )
-        plan = _plan(job, opened, grid, period, fleet, again=full or period != ALL_TIME)
-        job.run.healed_runs = sorted(unpublished_runs(job))
-        pending = {*job.run.healed_runs, *runs_to_republish(job)}
-
-        windows = job.run.counts["windows"]
-        if windows or pending or fleet.changed or follows_interruption(job):
-            if windows < _FEW_WINDOWS and not pending:
-                job.expect_few_rows()
-            job.begin()
-            results = job.side_by_side(
-                partial(_analyze_windows, job, opened, grid, plan, period, fleet.usable),
-                partial(job.store.put, tables.METERS, fleet.changed, "meter_id"),
+        with job.stage("index", "Finding the data"):
+            archive = job.side_by_side(
+                partial(open_archive, job, table, grid.needed_for(period), only_meters),
+                partial(job.store.load_logs, [tables.METERS, tables.RUNS, LEDGER, WINDOW_ROWS]),
             )
+        if not archive.meters:
+            raise _no_samples(job, period != ALL_TIME or only_meters is not None)
+        fleet = resolve_meters(job, listed, archive)
+        if not fleet.usable:
+            raise job.nothing_usable(
+                f"No meter of {job.run.source} can be analysed. Check the source."
+            )
+
+        agenda = Agenda(job, archive, fleet, period)
+        due = agenda.due(again=full or period != ALL_TIME, only=only_meters)
+        _Analysis(job, archive, fleet, agenda, grid, period).run(due, max_days)
+    return job.summary
+
+
+class _Analysis:
+    """Takes days from the ledger through the windows to the result tables, a batch at a time."""
+
+    def __init__(
+        self, job: Job, archive: Archive, fleet: Fleet, agenda: Agenda, grid: Grid, period: Span
+    ) -> None:
+        self._job, self._archive, self._fleet, self._agenda = job, archive, fleet, agenda
+        self._grid, self._period = grid, period
+        self._publisher = Publisher(job, fleet.known)
+        self._unsaved_meters, self._published, self._failed = fleet.changed, False, 0
+
+    def run(self, due: list[Due], max_days: int | None) -> None:
+        job, taken = self._job, self._agenda.within(due, max_days)
+        batches, left = self._agenda.batches(taken), set(due) - set(taken)
+        job.run.healed_runs = sorted({each.left_by for each in due if each.left_by})
+        job.run.counts |= {
+            "meters": len(self._fleet.usable),
+            "meters_moved": self._fleet.moved,
+            "windows": 0,
+            "samples": 0,
+            "batches": len(batches),
+            "days_left": len({each.day for each in left}),
+        }
+        if self._period != ALL_TIME and not any(each.to_analyse for each in due):
+            raise _no_samples(job, narrowed=True)
+        for number, batch in enumerate(batches, 1):
+            if len(batches) > 1:
+                days = [to_date(each.day * DAY) for each in batch]
+                log.info("Batch %d of %d: %s to %s", number, len(batches), min(days), max(days))
+            with job.batch():
+                self._do(batch, alone=len(batch) == len(due))
+        self._conclude()
+
+    def _do(self, batch: list[Due], alone: bool) -> None:
+        job, agenda, grid, period = self._job, self._agenda, self._grid, self._period
+        plan = plan_batch(job, self._archive, grid, period, batch, agenda.rules)
+        if alone and period != ALL_TIME and not plan.has_samples:
+            raise _no_samples(job, narrowed=True)
+        changing = MeterDays(key for window in plan.windows for key in window.days())
+        changing = changing.plus(each.key for each in batch if each.unpublished)
+        thorough = any(each.unpublished for each in batch)
+        if len(plan.windows) + _WINDOWS_A_DAY * len(changing) * thorough < _FEW_WINDOWS:
+            job.expect_few_rows()
+        job.begin()
+        analysed = job.side_by_side(
+            partial(analyze_batch, job, plan, grid, period, self._fleet.usable, agenda),
+            partial(agenda.open, batch, changing),
+            self._save_meters,
+            self._archive.remember,
+        )
+        job.run.counts["windows"] += analysed.stored
+        job.run.counts["samples"] += sum(window.samples for window in plan.windows)
+        self._failed += analysed.failed
+        if plan.windows and not analysed.stored and not job.store.has(WINDOW_ROWS) and alone:
+            raise job.nothing_usable(
+                f"Nothing of {job.run.source} could be analysed. Check the source."
+            )
+        if changing:
             with job.stage("publish", "Stitching and writing tables"):
-                job.side_by_side(
-                    partial(publish, job, results, pending, seen),
-                    partial(job.store.load_logs, [tables.RUNS, *tables.DAY_TABLES]),
-                    opened.keep_index,
-                )
+                if analysed.rows is not None:
+                    job.store.append(WINDOW_ROWS, analysed.rows)
+                publish = partial(self._publisher.publish, changing, thorough)
+                job.side_by_side(publish, job.store_rejects)
+            self._published = True
+        agenda.close(batch, changing, grid.margin, analysed.flawed)
+
+    def _conclude(self) -> None:
+        job, last = self._job, self._job.previous()
+        interrupted = last is not None and last.status != "finished"
+        if (
+            self._published
+            or self._fleet.changed
+            or interrupted
+            or _judges_otherwise(last, job.run)
+        ):
+            job.begin()
+            self._save_meters()
+            with job.stage("assess", "Judging the equipment"):
+                self._publisher.assess(all_coverage=interrupted or last is None)
         else:
             log.info("Nothing is new: every window has been analysed with these settings.")
+        self._archive.remember()
+        self._archive.prune()
+        windows = job.run.counts["windows"]
+        job.weigh(self._failed, self._failed + windows, "windows")
         if job.rejects:
             job.warn(
-                f"{len(job.rejects)} part(s) of the input were set aside, and "
-                f"{job.run.counts['windows']} window(s) were analysed. "
-                "The table `rejects` says why."
+                f"{len(job.rejects)} part(s) of the input were set aside, and {windows} window(s) "
+                "were analysed. The table `rejects` says why."
             )
-    return job.summary
+
+    def _save_meters(self) -> None:
+        self._job.store.put(tables.METERS, self._unsaved_meters, "meter_id")
+        self._unsaved_meters = []
+
+
+def _judges_otherwise(last: Run | None, run: Run) -> bool:
+    if last is None or last.version != run.version:
+        return True
+    return bool(json.loads(last.settings).get("findings") != json.loads(run.settings)["findings"])
 
 
 def _table_to_read(job: Job, source: TableSource | None) -> TableSource:
@@ -133,77 +219,8 @@ def _table_to_read(job: Job, source: TableSource | None) -> TableSource:
     return job.store.path(tables.WAVEFORMS)
 
 
-def _find_samples(
-    job: Job, table: TableSource, grid: Grid, period: Span, only_meters: Sequence[str] | None
-) -> Source:
-    with job.stage("index", "Finding the data"):
-        source = job.side_by_side(
-            partial(open_source, job, table, grid.needed_for(period), only_meters),
-            partial(job.store.load_logs, [tables.METERS, tables.RUNS, tables.WINDOW_RESULTS]),
-        )
-        # A range may have samples in its overlap alone.
-        ranged = period != ALL_TIME
-        if not source.meters or (ranged and plan_windows(source.pieces, grid, period).isEmpty()):
-            within = " for that range and those meters" if ranged or only_meters is not None else ""
-            raise job.nothing_usable(
-                f"{job.run.source} has no samples{within}. Check the source and the range."
-            )
-    return source
-
-
-def _plan(
-    job: Job, source: Source, grid: Grid, period: Span, fleet: Fleet, again: bool
-) -> DataFrame:
-    """The windows that are to be analysed. They are counted in the run's row."""
-    if not fleet.usable:
-        raise job.nothing_usable(f"No meter of {job.run.source} can be analysed. Check the source.")
-    plan = fingerprinted(job, plan_windows(source.pieces, grid, period), grid, period, fleet.usable)
-    plan = job.keep(to_analyse(job, plan, grid, again))
-    windows, samples = size_up(job, plan)
-    job.run.counts |= {
-        "meters": len(fleet.usable),
-        "meters_moved": fleet.moved,
-        "windows": windows,
-        "samples": samples,
-    }
-    return plan
-
-
-def _analyze_windows(
-    job: Job, source: Source, grid: Grid, plan: DataFrame, period: Span, meters: Mapping[str, Meter]
-) -> DataFrame | None:
-    """The planned windows' rows for `window_results`, or None if there is no window."""
-    windows, samples = job.run.counts["windows"], job.run.counts["samples"]
-    if windows == 0:
-        return None
-    context = job.spark.sparkContext
-    task = context.broadcast(
-        WindowTask(job.run.run_id, job.run.started_at, period, job.settings, meters, source.reader)
+def _no_samples(job: Job, narrowed: bool) -> InputError:
+    within = " for that range and those meters" if narrowed else ""
+    return job.nothing_usable(
+        f"{job.run.source} has no samples{within}. Check the source and the range."
     )
-    done = context.accumulator(0)
-
-    def analyze_window(pieces: pd.DataFrame) -> pd.DataFrame:
-        done.add(1)
-        rows = task.value.analyze(pieces)
-        freeze_libraries()
-        return rows
-
-    with job.stage("windows", f"Analysing {windows} window(s)", windows, lambda: done.value):
-        grouped = cut_windows(source, grid, plan, windows, samples).groupBy(*WINDOW_KEY)
-        rows = job.keep(grouped.applyInPandas(analyze_window, plain_schema(tables.WINDOW_RESULTS)))
-        rejected = F.col("kind") == "reject"
-        outcomes = (
-            rows.groupBy("kind", F.when(rejected, F.col("details")).alias("reject"))
-            .count()
-            .collect()
-        )
-    job.reject(from_json(row.reject, Reject) for row in outcomes if row.reject)
-    job.run.counts["windows"] = sum(row["count"] for row in outcomes if row.kind == "window")
-    if job.run.counts["windows"] == 0 and not job.store.has(tables.WINDOW_RESULTS):
-        raise job.nothing_usable(
-            f"Nothing of {job.run.source} could be analysed. Check the source."
-        )
-    if job.run.counts["windows"] == 0:
-        return None
-    # Few files, not one for each window; by time too, so that all cores write one meter's storm.
-    return rows.where(~rejected).hint("rebalance", "meter_id", "start_time")

@@ -18,7 +18,7 @@ from pqspark.engine.loading.devices import name_meters, store_devices
 from pqspark.engine.loading.inputs import Found, file_units, sort_out, table_units
 from pqspark.engine.loading.novelty import find_new
 from pqspark.engine.loading.writing import write_frames
-from pqspark.engine.reading.sources import TableSource, source_name
+from pqspark.engine.reading.listing import TableSource, source_name
 from pqspark.engine.runtime.job import Job, Summary, running
 from pqspark.formats.bays import listed
 from pqspark.formats.notes import Note

@@ -15,14 +15,14 @@ from pyspark.sql import functions as F
 from pqspark.engine.loading.fetching import fetch, list_with_spark, literal
 from pqspark.engine.loading.units import Item, Rows, Units
 from pqspark.engine.planning.windows import Grid, plan_windows, size_up
-from pqspark.engine.reading.pieces import PieceLoader, reject_for
-from pqspark.engine.reading.sources import (
+from pqspark.engine.reading.listing import (
     PARQUET_SUFFIXES,
     TableSource,
     is_catalog_table,
     is_delta,
-    open_source,
 )
+from pqspark.engine.reading.pieces import PieceLoader, reject_for
+from pqspark.engine.reading.sources import open_source
 from pqspark.engine.reading.storage import File, Storage, is_hidden
 from pqspark.engine.runtime.job import Job
 from pqspark.errors import InputError

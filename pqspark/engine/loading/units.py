@@ -10,7 +10,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from pqspark.engine.loading.parts import into_files
-from pqspark.engine.udf import freeze_libraries
+from pqspark.engine.runtime.workers import freeze_libraries
 from pqspark.formats.notes import Note
 from pqspark.signal.recording import Recording
 from pqspark.tables.archive import StatusChange

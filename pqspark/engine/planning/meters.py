@@ -12,8 +12,9 @@ from pqspark import tables
 from pqspark.analysis.results import from_json, to_json
 from pqspark.analysis.survey import survey, surveyed_spans
 from pqspark.engine.reading.pieces import PieceLoader, reject_for
-from pqspark.engine.reading.sources import Source
+from pqspark.engine.reading.archive import Archive
 from pqspark.engine.runtime.job import Job
+from pqspark.engine.planning.ledger import SURVEYED_FIELDS
 from pqspark.errors import InputError
 from pqspark.signal.readings import FIT_REACH
 from pqspark.signal.stretch import assemble
@@ -24,16 +25,15 @@ from pqspark.tables.bookkeeping import Reject
 class Fleet(NamedTuple):
     usable: dict[str, Meter]  # The source's meters that can be analysed.
     changed: list[Meter]  # The rows of `meters` that are new or different.
+    known: dict[str, Meter]  # All of its rows.
     moved: int  # How many stored meters have a new site, feeder or group.
 
 
-def resolve_meters(
-    job: Job, listed: Mapping[str, Meter], source: Source, open_whole: Callable[[list[str]], Source]
-) -> Fleet:
+def resolve_meters(job: Job, listed: Mapping[str, Meter], source: Archive) -> Fleet:
     """Bring the stored meters up to date with the list and the source.
 
-    New meters are surveyed in `open_whole`, the source without the run's range, so that their
-    values do not depend on which day is analysed first.
+    New meters are surveyed without regard to the run's range, so that their values do not depend
+    on which day is analysed first.
     """
     stored = {meter.meter_id: meter for meter in job.store.rows(tables.METERS)}
     meters = stored | {key: _updated(stored.get(key), meter) for key, meter in listed.items()}
@@ -41,7 +41,7 @@ def resolve_meters(
     new = [meter for meter in present if meter.surveyed_from is None]
     doubtful = [meter for meter in present if meter.warning is not None]
     if new:
-        meters |= _survey(job, new, open_whole([meter.meter_id for meter in new]))
+        meters |= _survey(job, new, source.whole([meter.meter_id for meter in new]))
     if doubtful:
         again = _survey(job, doubtful, source)
         meters |= {key: meter for key, meter in again.items() if meter.warning is None}
@@ -55,7 +55,7 @@ def resolve_meters(
             job.warn(meter.warning)
     changed = [meter for key, meter in meters.items() if meter != stored.get(key)]
     moved = sum(_place(old) != _place(meters[key]) for key, old in stored.items())
-    return Fleet(usable, changed, moved)
+    return Fleet(usable, changed, meters, moved)
 
 
 def _place(meter: Meter) -> tuple[str | None, ...]:
@@ -73,30 +73,16 @@ def _updated(stored: Meter | None, listed: Meter) -> Meter:
     complete = None not in (listed.nominal_voltage, listed.nominal_frequency)
     if complete and stored.inferred:
         return fresh
-    return replace(
-        stored, site=listed.site, feeder=listed.feeder, group=listed.group, timezone=listed.timezone
-    )
+    return replace(listed, **{name: getattr(stored, name) for name in SURVEYED_FIELDS})
 
 
-def _survey(job: Job, meters: list[Meter], source: Source) -> dict[str, Meter]:
-    by_id, reader = {meter.meter_id: meter for meter in meters}, source.reader
-    extents = {key: source.meters[key] for key in by_id}
-    spans = job.spark.createDataFrame(
-        pd.DataFrame(
-            [
-                (key, opening.end + FIT_REACH, closing.start - FIT_REACH)
-                for key, extent in extents.items()
-                for opening, closing in [surveyed_spans(*extent)]
-            ],
-            columns=["meter_id", "opening_end", "closing_start"],
-        )
-    )
-
-    def assign(pieces: DataFrame) -> DataFrame:
-        wanted = (F.col("first_time") < F.col("opening_end")) | (
-            F.col("last_time") >= F.col("closing_start")
-        )
-        return pieces.join(F.broadcast(spans), "meter_id").where(wanted)
+def _survey(job: Job, meters: list[Meter], archive: Archive) -> dict[str, Meter]:
+    by_id, reader = {meter.meter_id: meter for meter in meters}, archive.reader
+    extents = {key: archive.meters[key] for key in by_id}
+    spans = {
+        key: [span.widen(FIT_REACH, FIT_REACH) for span in surveyed_spans(*extent)]
+        for key, extent in extents.items()
+    }
 
     def look(pieces: pd.DataFrame) -> pd.DataFrame:
         meter_id = pieces.meter_id.iloc[0]
@@ -112,9 +98,9 @@ def _survey(job: Job, meters: list[Meter], source: Source) -> dict[str, Meter]:
         found += [(None, to_json(reject)) for reject in loader.rejects]
         return pd.DataFrame(found, columns=["meter", "reject"])
 
-    with job.stage("survey", "Surveying meters"):
-        tasks = min(len(meters), 4 * job.spark.sparkContext.defaultParallelism)
-        grouped = source.gather(assign).repartition(tasks, "meter_id").groupBy("meter_id")
+    with job.stage("survey", "Surveying meters"), job.batch():
+        pieces = archive.near(spans).gather(lambda pieces: pieces)
+        grouped = pieces.repartition(min(len(meters), 4 * job.cores), "meter_id").groupBy("meter_id")
         rows = grouped.applyInPandas(look, "meter string, reject string").collect()
     job.reject(from_json(row.reject, Reject) for row in rows if row.reject)
     return {

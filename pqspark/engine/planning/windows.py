@@ -10,6 +10,7 @@ from pqspark.engine.runtime.job import Job
 from pqspark.errors import SettingsError
 from pqspark.signal.readings import FIT_REACH
 from pqspark.times import ALL_TIME, MINUTE, SECOND, Span
+from pqspark.warehouse import jvm
 from pqspark.warehouse.frames import floor_divide
 
 WINDOW_KEY = ("rank", "meter_id", "window")
@@ -34,6 +35,11 @@ class Grid:
     def reach(self) -> tuple[int, int]:
         """The overlap, with room for a frame that straddles it and for the fit of its grid."""
         return self.before + FIT_REACH + SECOND, self.after + FIT_REACH + SECOND
+
+    @property
+    def margin(self) -> int:
+        """How far from some samples a window may lie that needs them."""
+        return max(self.reach)
 
     def needed_for(self, period: Span) -> Span:
         return period.snap(self.length).widen(*self.reach).snap(MINUTE).clip(ALL_TIME)
@@ -75,13 +81,18 @@ def size_up(job: Job, plan: DataFrame) -> tuple[int, int]:
     windows, samples, largest, meter_id = plan.agg(
         F.count("*"), F.sum("samples"), F.max("samples"), F.max_by("meter_id", "samples")
     ).collect()[0]
+    if windows:
+        require_room(job, meter_id, largest)
+    return windows, samples or 0
+
+
+def require_room(job: Job, meter_id: str, samples: int) -> None:
     limit = job.settings.engine.max_window_samples
-    if windows and largest > limit:
+    if samples > limit:
         raise SettingsError(
-            f"A window of meter {meter_id} holds about {largest:,} samples, over the limit of "
+            f"A window of meter {meter_id} holds about {samples:,} samples, over the limit of "
             f"{limit:,}. Shorten --window and --interval, or raise engine.max_window_samples."
         )
-    return windows, samples or 0
 
 
 def task_count(windows: int, samples: int, cores: int) -> int:
@@ -104,7 +115,7 @@ def cut_windows(
         numbers = grid.numbers(F.col("first_time"), F.col("last_time"))
         return pieces.withColumn("window", numbers).join(ranked, ["meter_id", "window"])
 
-    tasks = task_count(windows, samples, plan.sparkSession.sparkContext.defaultParallelism)
+    tasks = task_count(windows, samples, jvm.cores(plan.sparkSession))
     assigned = source.gather(assign)
     if source.scattered:  # Ranges are found by sampling, which would read the files once more.
         return assigned.repartition(tasks, *WINDOW_KEY)

@@ -110,6 +110,17 @@ def unplaced(layout: Layout, table: pa.Table, source: str) -> Iterator[Piece]:
     return _rejected(layout.flaws(table), source)
 
 
+def located(layout: Layout, table: pa.Table, file: File, source: str) -> list[Piece]:
+    """Pieces that name the file of some rows, which need only the layout's `index_columns`."""
+    try:
+        pieces = list(unplaced(layout, table, source))
+        for extents in layout.extents(table):
+            pieces += _by_minute(extents, _pointer_to(file, -1))
+    except READ_ERRORS as error:
+        pieces = [Piece(reject=to_json(reject_for(error, source)))]
+    return [each._replace(path=file.uri) for each in pieces]
+
+
 def _rejected(reasons: Iterable[str], source: str) -> Iterator[Piece]:
     return (Piece(reject=to_json(reject_for(InputError(each), source))) for each in reasons)
 
@@ -199,8 +210,7 @@ class ParquetReader:
             yield Piece(reject=to_json(reject_for(error, file.uri)))
             return
         for row_group in range(parquet.num_row_groups):
-            identity = hashlib.blake2b(repr((file, row_group)).encode(), digest_size=4).digest()
-            template = Piece(digest=int.from_bytes(identity), path=file.uri, row_group=row_group)
+            template = _pointer_to(file, row_group)
             try:
                 pieces = list(_index_row_group(parquet, layout, template, period))
             except READ_ERRORS as error:
@@ -211,6 +221,11 @@ class ParquetReader:
                 for number in range(each.first_time // window, each.last_time // window + 1)
             }
             yield from (each._replace(rereads=each.samples * (len(readers) - 1)) for each in pieces)
+
+
+def _pointer_to(file: File, row_group: int) -> Piece:
+    identity = hashlib.blake2b(repr((file, row_group)).encode(), digest_size=4).digest()
+    return Piece(digest=int.from_bytes(identity), path=file.uri, row_group=row_group)
 
 
 def _index_row_group(

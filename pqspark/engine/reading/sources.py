@@ -1,42 +1,38 @@
 """A table of waveforms as a DataFrame of pieces, by the direct path or by Spark's scan."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
 import pyarrow as pa
-from delta import DeltaTable
-from py4j.protocol import Py4JJavaError
-from pyspark.errors import AnalysisException, PySparkException
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import Column, DataFrame, Row
 from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType, TimestampType
 
 from pqspark.analysis.results import from_json, to_json
 from pqspark.engine.reading import pieces as piece
-from pqspark.engine.reading.index import KeptIndex, index_files
+from pqspark.engine.reading.listing import Listing, TableSource, locate, source_name
 from pqspark.engine.reading.pieces import PIECE_SCHEMA, READ_ERRORS, ParquetReader, Piece
-from pqspark.engine.reading.storage import File, Storage, is_hidden, partition_of
+from pqspark.engine.reading.storage import File, Storage
 from pqspark.engine.runtime.job import Job
 from pqspark.engine.runtime.session import configured
-from pqspark.errors import InputError, first_line
+from pqspark.errors import InputError
 from pqspark.formats.layouts import Layout, detect_layout
 from pqspark.tables.bookkeeping import Reject
 from pqspark.times import ALL_TIME, DAY, SECOND, Span
-from pqspark.warehouse.frames import spark_schema
-from pqspark.warehouse.hadoop import HadoopPath, Location, to_uri, without_secrets
+from pqspark.warehouse import jvm
+from pqspark.warehouse.frames import identifier, spark_schema
 
-#: What callers may pass as `source`: a path or URI, a catalog table's name, or a DataFrame.
-TableSource = Location | DataFrame
-
-PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
+PIECES = spark_schema(PIECE_SCHEMA)
 
 # Past this many reads of each sample, reading once and shuffling is quicker.
 _MOST_REREADS = 4
 _FEW_SAMPLES = 20_000_000
-_HIDING_FEATURES = {"deletionVectors", "columnMapping"}
+_FILES_PER_TASK = 1000
+_MOST_RANGES = 32
 _NARROW_ROWS = {"spark.sql.parquet.columnarReaderBatchSize": "4096"}
-_PIECES = spark_schema(PIECE_SCHEMA)
 
 
 class MeterExtent(NamedTuple):
@@ -52,7 +48,6 @@ class Source:
     reader: ParquetReader
     meters: dict[str, MeterExtent]
     scattered: bool  # Whether each row group mixes many meters or windows.
-    keep_index: Callable[[], None]  # Spares later runs the finding of these pieces.
 
     def gather(self, assign: Callable[[DataFrame], DataFrame]) -> DataFrame:
         """Apply `assign`, which picks pieces for tasks, in the cheapest form to read."""
@@ -74,122 +69,69 @@ class Source:
         row_groups = wanted.groupBy("path", "row_group").agg(
             F.collect_list(F.struct("*")).alias("pieces")
         )
-        tasks = 4 * self.pieces.sparkSession.sparkContext.defaultParallelism
-        return assign(row_groups.repartition(tasks).mapInArrow(read, _PIECES))
+        tasks = 4 * jvm.cores(self.pieces.sparkSession)
+        return assign(row_groups.repartition(tasks).mapInArrow(read, PIECES))
 
 
-def source_name(source: TableSource) -> str:
-    return "DataFrame" if isinstance(source, DataFrame) else without_secrets(str(source))
-
-
-def open_source(
-    job: Job, source: TableSource | list[File], period: Span, only: Sequence[str] | None = None
-) -> Source:
-    """Find the pieces of a table that touch `period`, of `only` some meters or of all."""
+def reader_for(job: Job, source: TableSource | list[File]) -> ParquetReader:
     name = source[0].uri if isinstance(source, list) else source_name(source)
-    reader = ParquetReader(Storage.of(job.spark), job.settings.source, name)
-    found = source if isinstance(source, list) else _locate(job, source, reader, period, only)
-    if isinstance(found, DataFrame) and job.settings.engine.read_path == "direct":
-        raise InputError(
-            f"Executors cannot read the files of {name} directly. Set engine.read_path to auto."
-        )
-    index = None
-    if isinstance(found, DataFrame):
-        pieces = _scan(found, reader, period)
-    elif period == ALL_TIME and job.run.command == "analyze":
-        index = KeptIndex(job, found, reader)
-        pieces = index.pieces()
-    else:
-        pieces = index_files(job, found, reader, period)
-    wanted = (F.col("first_time") < period.end) & (F.col("last_time") >= period.start)
-    wanted &= F.lit(True) if only is None else F.col("meter_id").isin(list(only))
-    pieces = job.keep(pieces.where(wanted | F.col("reject").isNotNull()))
-
-    with configured(job.spark, _narrow_batches(found, reader)):
-        totals = pieces.groupBy("meter_id", "reject").agg(*_totals()).collect()
-    job.reject(from_json(row.reject, Reject) for row in totals if row.reject)
-    samples, rereads = sum(row.samples for row in totals), sum(row.rereads for row in totals)
-    scattered = (
-        rereads > _MOST_REREADS * samples + _FEW_SAMPLES and job.settings.engine.read_path == "auto"
-    )
-    meters = {row.meter_id: MeterExtent(row.first, row.last) for row in totals if not row.reject}
-
-    def keep_index() -> None:
-        if index is not None and only is None:
-            index.update(pieces, sum(row.pieces for row in totals))
-
-    return Source(pieces.where(F.col("reject").isNull()), reader, meters, scattered, keep_index)
+    return ParquetReader(Storage.of(job.spark), job.settings.source, name)
 
 
-def _totals() -> list[Column]:
-    return [
-        F.min("first_time").alias("first"),
-        F.max("last_time").alias("last"),
-        F.sum("samples").alias("samples"),
-        F.sum("rereads").alias("rereads"),
-        F.count("*").alias("pieces"),
-    ]
+def open_source(job: Job, source: TableSource | list[File], period: Span) -> Source:
+    """Find the pieces of a table that touch `period`, with no help from earlier runs."""
+    reader = reader_for(job, source)
+    found = locate(job, source, reader.storage)
+    if isinstance(found, Listing) and found.direct:
+        files = job.keep(found.files)
+        pieces = point_at(job, files, files.count(), reader, period)
+        return _opened(job, pieces, reader, period, {})
+    return scan(job, found.table() if isinstance(found, Listing) else found, reader, [period])
 
 
-def parquet_files(files: Sequence[File], root: str) -> list[File]:
-    """The data files among those under `root`. Hive writes them with no suffix."""
-    return [
-        file
-        for file in files
-        if not is_hidden(file.uri, root)
-        and (
-            file.uri.lower().endswith(PARQUET_SUFFIXES)
-            or "." not in file.uri.rsplit("/", 1)[-1]
-            or file.uri == root
-        )
-    ]
+def point_at(
+    job: Job, files: DataFrame, count: int, reader: ParquetReader, period: Span
+) -> DataFrame:
+    """Open each of `count` files on an executor, for its pieces in or near `period`."""
+    window = job.settings.window_length
+
+    def index(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for row in (row for batch in batches for row in batch.to_pylist()):
+            pieces = reader.index(File(**row), period, window)
+            yield piece.to_batch(each._replace(path=row["uri"]) for each in pieces)
+
+    tasks = max(min(count, job.cores), count // _FILES_PER_TASK, 1)
+    return files.select(*File._fields).repartition(tasks).mapInArrow(index, PIECES)
 
 
-def is_catalog_table(job: Job, name: str) -> bool:
-    try:
-        return "/" not in name and job.spark.catalog.tableExists(name)
-    except AnalysisException:
-        return False
+def scan(
+    job: Job,
+    table: DataFrame,
+    reader: ParquetReader,
+    spans: Sequence[Span],
+    only: Collection[str] | None = None,
+) -> Source:
+    """Have Spark read the samples in some spans, given in order, of `only` some meters or all."""
+    layout, name, period = layout_of(table, reader), reader.name, Span(spans[0][0], spans[-1][1])
+
+    def carry(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for batch in batches:
+            rows = pa.Table.from_batches([batch])
+            try:
+                found = [*piece.unplaced(layout, rows, name)]
+                found += piece.carried(layout, rows, name, period)
+            except READ_ERRORS as error:
+                found = [Piece(reject=to_json(piece.reject_for(error, name)))]
+            yield piece.to_batch(found)
+
+    rows = _pruned(table, layout, spans if len(spans) <= _MOST_RANGES else [period], only)
+    pieces = rows.select(*map(identifier, layout.columns.values())).mapInArrow(carry, PIECES)
+    if only is not None:
+        pieces = pieces.where(F.col("meter_id").isin(list(only)) | F.col("reject").isNotNull())
+    return _opened(job, pieces, reader, period, batch_settings(layout))
 
 
-def is_delta(job: Job, uri: str) -> bool:
-    return HadoopPath(job.spark, f"{uri}/_delta_log").exists()
-
-
-def _locate(
-    job: Job, source: TableSource, reader: ParquetReader, period: Span, only: Sequence[str] | None
-) -> list[File] | DataFrame:
-    """The source's files if executors can read them, else a DataFrame for Spark to scan."""
-    if isinstance(source, DataFrame):
-        return _pruned(source, reader, period, only)
-    uri = to_uri(source)
-    direct = job.settings.engine.read_path != "scan" and reader.storage.reaches(uri)
-    try:
-        if is_delta(job, uri):
-            table = _pruned(job.spark.read.format("delta").load(uri), reader, period, only)
-            files = _delta_files(job, uri, table) if direct else None
-            return table if files is None else files
-        if not HadoopPath(job.spark, uri).exists() and is_catalog_table(job, str(source)):
-            return _pruned(job.spark.table(str(source)), reader, period, only)
-        if direct:
-            return parquet_files(reader.storage.files(uri), uri)
-        return _pruned(job.spark.read.parquet(uri, mergeSchema=True), reader, period, only)
-    except (PySparkException, Py4JJavaError) as error:
-        cause = without_secrets(first_line(getattr(error, "java_exception", error)))
-        raise InputError(f"{reader.name} cannot be opened: {cause}. Check the path.") from None
-
-
-def _delta_files(job: Job, uri: str, table: DataFrame) -> list[File] | None:
-    """A Delta table's live files, unless they do not hold its rows as they stand."""
-    detail = DeltaTable.forPath(job.spark, uri).detail().collect()[0]
-    if detail.minReaderVersion == 2 or _HIDING_FEATURES & set(detail.tableFeatures):
-        return None
-    files = [File(each) for each in sorted(table.inputFiles())]
-    partitions = set(detail.partitionColumns)
-    return files if all(partitions <= partition_of(file.uri).keys() for file in files) else None
-
-
-def _layout(table: DataFrame, reader: ParquetReader) -> Layout:
+def layout_of(table: DataFrame, reader: ParquetReader) -> Layout:
     # A layout is told by its columns' names, and by which of them are arrays.
     arrays = {field.name: isinstance(field.dataType, ArrayType) for field in table.schema}
     schema = pa.schema(
@@ -201,47 +143,58 @@ def _layout(table: DataFrame, reader: ParquetReader) -> Layout:
         raise InputError(f"{reader.name}: {error}") from None
 
 
+def batch_settings(layout: Layout) -> dict[str, str]:
+    """Rows of single samples are read in Spark's usual batches, not in the job's small ones."""
+    return _NARROW_ROWS if layout.kind in ("instant", "value") else {}
+
+
+def take_stock(job: Job, pieces: DataFrame) -> tuple[dict[str, MeterExtent], bool]:
+    """Note the rejects. Returns each meter's extent, and whether the pieces are scattered."""
+    totals: list[Row] = (
+        pieces.groupBy("meter_id", "reject")
+        .agg(
+            F.min("first_time").alias("first"),
+            F.max("last_time").alias("last"),
+            F.sum("samples").alias("samples"),
+            F.sum("rereads").alias("rereads"),
+        )
+        .collect()
+    )
+    job.reject(from_json(row.reject, Reject) for row in totals if row.reject)
+    meters = [row for row in totals if row.meter_id is not None]
+    samples, rereads = sum(row.samples for row in meters), sum(row.rereads for row in meters)
+    scattered = rereads > _MOST_REREADS * samples + _FEW_SAMPLES
+    extents = {row.meter_id: MeterExtent(row.first, row.last) for row in meters}
+    return extents, scattered and job.settings.engine.read_path == "auto"
+
+
+def _opened(
+    job: Job, pieces: DataFrame, reader: ParquetReader, period: Span, settings: dict[str, str]
+) -> Source:
+    wanted = (F.col("first_time") < period.end) & (F.col("last_time") >= period.start)
+    pieces = job.keep(pieces.where(wanted | F.col("reject").isNotNull()))
+    with configured(job.spark, settings):
+        meters, scattered = take_stock(job, pieces)
+    return Source(pieces.where(F.col("reject").isNull()), reader, meters, scattered)
+
+
 def _pruned(
-    table: DataFrame, reader: ParquetReader, period: Span, only: Sequence[str] | None
+    table: DataFrame, layout: Layout, spans: Sequence[Span], only: Collection[str] | None
 ) -> DataFrame:
-    """Filters that let Spark skip partitions and files."""
-    layout = _layout(table, reader)
+    """Filters that let Spark skip partitions, files and row groups."""
     time = "start_time" if layout.kind == "stored" else layout.time_column
-    if period != ALL_TIME and table.schema[time].dataType == TimestampType():
-        start, end = period.widen(DAY if layout.kind == "frame" else SECOND, 0)
-        bounds = (F.timestamp_micros(F.lit(each)) for each in (start, end))
-        table = table.where(_column(time).between(*bounds))
+    if spans != [ALL_TIME] and time in table.columns and _is_instant(table, time):
+        longest = DAY if layout.kind == "frame" else SECOND
+        table = table.where(reduce(or_, (_during(time, each.widen(longest, 0)) for each in spans)))
     if only is not None and layout.meter_id is None:
-        table = table.where(_column(layout.columns["meter_id"]).cast("string").isin(list(only)))
+        meter_id = F.col(identifier(layout.columns["meter_id"]))
+        table = table.where(meter_id.cast("string").isin(list(only)))
     return table
 
 
-def _scan(table: DataFrame, reader: ParquetReader, period: Span) -> DataFrame:
-    layout, name = _layout(table, reader), reader.name
-
-    def carry(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for batch in batches:
-            rows = pa.Table.from_batches([batch])
-            try:
-                yield piece.to_batch(
-                    [
-                        *piece.unplaced(layout, rows, name),
-                        *piece.carried(layout, rows, name, period),
-                    ]
-                )
-            except READ_ERRORS as error:
-                yield piece.to_batch([Piece(reject=to_json(piece.reject_for(error, name)))])
-
-    return table.select([_column(each) for each in layout.columns.values()]).mapInArrow(
-        carry, _PIECES
-    )
+def _is_instant(table: DataFrame, column: str) -> bool:
+    return bool(table.schema[column].dataType == TimestampType())
 
 
-def _narrow_batches(found: list[File] | DataFrame, reader: ParquetReader) -> dict[str, str]:
-    """Rows of single samples are read in Spark's usual batches, not in the job's small ones."""
-    narrow = isinstance(found, DataFrame) and _layout(found, reader).kind in ("instant", "value")
-    return _NARROW_ROWS if narrow else {}
-
-
-def _column(name: str) -> Column:
-    return F.col("`" + name.replace("`", "``") + "`")
+def _during(time: str, span: Span) -> Column:
+    return F.col(identifier(time)).between(*(F.timestamp_micros(F.lit(each)) for each in span))

@@ -126,6 +126,21 @@ class Storage:
             raise InputError(f"{without_secrets(uri)} does not exist. Check the path.")
         return sorted(files)
 
+    def is_folder(self, uri: str) -> bool:
+        with _transport(uri):
+            system, path = self._resolve(uri)
+            return bool(system.get_file_info(path).type == fs.FileType.Directory)
+
+    def entries(self, uri: str) -> list[tuple[File, bool]]:
+        """What lies directly in a folder, and whether each is a folder itself."""
+        with _transport(uri):
+            system, path = self._resolve(uri)
+            return [
+                (File(f"{uri}/{each.base_name}", each.size or 0, each.mtime_ns or 0), not each.is_file)
+                for each in system.get_file_info(fs.FileSelector(path))
+                if each.type in (fs.FileType.File, fs.FileType.Directory)
+            ]
+
     def _list(self, uri: str) -> list[File] | None:
         system, path = self._resolve(uri)
         found = system.get_file_info(path)

@@ -8,13 +8,15 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import partial
 from typing import TypeVar
 
 from pyspark import StorageLevel
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 
 from pqspark import __version__, tables
+from pqspark.engine.migrations import migrate
 from pqspark.engine.runtime.progress import progress
 from pqspark.engine.runtime.session import configured, require_delta
 from pqspark.errors import InputError, StorageError, first_line
@@ -22,9 +24,8 @@ from pqspark.settings import Settings
 from pqspark.tables.bookkeeping import Reject, Run
 from pqspark.times import now
 from pqspark.warehouse import jvm
-from pqspark.warehouse.frames import to_frame
+from pqspark.warehouse.frames import to_frame, to_rows
 from pqspark.warehouse.hadoop import Location, without_secrets
-from pqspark.warehouse.migrations import migrate
 from pqspark.warehouse.store import Warehouse
 
 # Rows that hold samples are wide, and Spark's batches are counted in rows.
@@ -36,6 +37,8 @@ _SPARK_SETTINGS = {
     "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
     "spark.sql.execution.arrow.maxRecordsPerBatch": "500000",
     "spark.sql.session.timeZone": "UTC",
+    # A meter's name in a folder must not depend on which other folders are read with it.
+    "spark.sql.sources.partitionColumnTypeInference.enabled": "false",
 }
 
 # A job is many small queries and commits, so what the driver does for each is most of its cost.
@@ -48,6 +51,7 @@ _DRIVER_SETTINGS = {
 
 _THREADS = 3  # A small Delta commit mostly waits, so several overlap well.
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 log = logging.getLogger(__name__)
@@ -80,6 +84,7 @@ class Job:
         self.warnings: list[str] = []
         self.notes: list[str] = []
         self._strict, self._begun = strict, False
+        self._stored_rejects: set[str] | None = None
         self._held = ExitStack()
         self._too_rejected: str | None = None
 
@@ -91,11 +96,23 @@ class Job:
     def cores(self) -> int:
         return jvm.cores(self.spark)
 
-    @cached_property
-    def earlier_runs(self) -> list[Run]:
-        """The other rows of `runs`, oldest first, as they were when first asked for."""
-        others = [run for run in self.store.rows(tables.RUNS) if run.run_id != self.run.run_id]
-        return sorted(others, key=lambda run: run.started_at)
+    def previous(self) -> Run | None:
+        """The last run of this command before this one."""
+        if not self.store.has(tables.RUNS):
+            return None
+        alike = (F.col("command") == self.run.command) & (F.col("run_id") != self.run.run_id)
+        last = self.store.read(tables.RUNS).where(alike).orderBy(F.desc("started_at")).limit(1)
+        return next(iter(to_rows(last, tables.RUNS)), None)
+
+    @contextmanager
+    def batch(self) -> Iterator[None]:
+        """Let go, when the block ends, of what is kept or set in it."""
+        outer, self._held = self._held, ExitStack()
+        try:
+            with self._held:
+                yield
+        finally:
+            self._held = outer
 
     @contextmanager
     def stage(
@@ -108,7 +125,7 @@ class Job:
         self.run.timings_s[name] = round(elapsed, 3)
 
     def keep(self, frame: DataFrame) -> DataFrame:
-        """Cache a frame on the executors' disks until the job ends."""
+        """Cache a frame on the executors' disks until the job or its batch ends."""
         self._held.callback(frame.persist(StorageLevel.DISK_ONLY).unpersist)
         return frame
 
@@ -123,7 +140,7 @@ class Job:
         return self.keep(frame)
 
     def expect_few_rows(self) -> None:
-        """Until the job ends, have Spark interpret expressions: compiling them would not pay."""
+        """Until the batch ends, have Spark interpret expressions: compiling would not pay."""
         interpreted = {"spark.sql.codegen.factoryMode": "NO_CODEGEN"}
         self._held.enter_context(configured(self.spark, interpreted))
 
@@ -138,6 +155,12 @@ class Job:
             return result
         finally:
             pool.shutdown(cancel_futures=True)
+
+    def for_each(self, step: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        """Do a step for each item, side by side."""
+        with ThreadPoolExecutor(_THREADS) as pool:
+            steps = [jvm.for_thread(self.spark, partial(step, item)) for item in items]
+            return list(pool.map(lambda each: each(), steps))
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:
@@ -177,11 +200,17 @@ class Job:
 
     def store_rejects(self) -> None:
         self.run.counts["rejects"] = len(self.rejects)
-        known = {each.reject_id for each in self.store.rows(tables.REJECTS)} if self.rejects else ()
-        fresh = [each for key, each in self.rejects.items() if key not in known]
-        self.store.put(
-            tables.REJECTS, [replace(each, run_id=self.run.run_id) for each in fresh], "reject_id"
-        )
+        if self._stored_rejects is None and self.rejects:
+            stored = self.store.read(tables.REJECTS).select("reject_id").collect()
+            self._stored_rejects = {row.reject_id for row in stored}
+        fresh = [
+            replace(each, run_id=self.run.run_id)
+            for key, each in self.rejects.items()
+            if key not in (self._stored_rejects or ())
+        ]
+        self.store.put(tables.REJECTS, fresh, "reject_id")
+        if self._stored_rejects is not None:
+            self._stored_rejects |= self.rejects.keys()
 
     def finish(self) -> None:
         self.store.stamp()

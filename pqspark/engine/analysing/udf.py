@@ -1,23 +1,18 @@
 """The pandas UDF: a thin adapter from a window's pieces to `analyze_window` and back."""
 
-import gc
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from pqspark.analysis.results import WindowResult, to_json
+from pqspark.analysis.results import WINDOW_ROWS, WindowResult, WindowRow, to_json
 from pqspark.analysis.window import analyze_window, overlap_for
 from pqspark.engine.reading.pieces import ParquetReader, PieceLoader, reject_for
 from pqspark.errors import InputError, StorageError, first_line
 from pqspark.settings import Settings
 from pqspark.signal.stretch import assemble
-from pqspark.tables import WINDOW_RESULTS
 from pqspark.tables.archive import Meter
-from pqspark.tables.bookkeeping import StoredWindow
 from pqspark.times import Span
-
-_MANY_OBJECTS = 50_000
 
 
 @dataclass(frozen=True)
@@ -37,7 +32,7 @@ class WindowTask:
         length = self.settings.window_length
         window = Span(int(number) * length, (int(number) + 1) * length)
         core = window.clip(self.period.snap(self.settings.interval_length))
-        row = StoredWindow(
+        row = WindowRow(
             kind="window",
             meter_id=meter_id,
             run_id=self.run_id,
@@ -46,13 +41,13 @@ class WindowTask:
             end_time=core.end,
         )
         loader = PieceLoader(self.reader, meter_id, pieces)
-        rows: list[StoredWindow] = []
+        rows: list[WindowRow] = []
         try:
             stretches = assemble(loader.load(core.widen(*overlap_for(self.settings))))
             result = analyze_window(stretches, self.meters[meter_id], core, self.settings)
             result.outline.asked = core.clip(self.period)
             if result.outline.coverage or not loader.rejects:
-                # Without a fingerprint, the next run tries the unreadable part again.
+                # Without a fingerprint, it is tried again whenever its day is.
                 rows += _stored(
                     result, replace(row, fingerprint=None if loader.rejects else fingerprint)
                 )
@@ -65,29 +60,11 @@ class WindowTask:
             reject = reject_for(error, self.reader.name, meter_id)
             loader.rejects.append(replace(reject, start_time=core.start, end_time=core.end))
         rows += [replace(row, kind="reject", details=to_json(each)) for each in loader.rejects]
-        names = WINDOW_RESULTS.schema.names
-        return pd.DataFrame(
-            [[getattr(each, name) for name in names] for each in rows], columns=names, dtype=object
-        )
+        return pd.DataFrame(WINDOW_ROWS.to_columns(rows), dtype=object)
 
 
-def freeze_libraries() -> None:
-    """Hide the loaded libraries and kernels from this worker's garbage collector.
-
-    Spark has it collect after every task, which otherwise takes a third as long as a window.
-    """
-    if len(gc.get_objects()) > _MANY_OBJECTS:
-        gc.collect()
-        gc.freeze()
-
-
-def _stored(result: WindowResult, row: StoredWindow) -> Iterator[StoredWindow]:
-    yield replace(
-        row,
-        outline=to_json(result.outline),
-        details=to_json(result.details),
-        traces=to_json(result.traces) if result.traces.slots else None,
-    )
+def _stored(result: WindowResult, row: WindowRow) -> Iterator[WindowRow]:
+    yield row.holding(result.outline, result.details, result.traces)
     for waveform in result.waveforms:
         yield replace(
             row,

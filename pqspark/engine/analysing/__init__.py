@@ -1,0 +1,1 @@
+"""Windows through the pandas UDF, and into `window_results`."""

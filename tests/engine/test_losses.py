@@ -1,0 +1,68 @@
+"""No fault of storage, and no upkeep, loses a result or data that has yet to give one."""
+
+import os
+import time
+
+import pytest
+
+import pqspark
+from pqspark.engine.reading.storage import Storage
+from tests.support.invariance import read_tables
+from tests.support.records import FailingStorage, assert_one_clean_run, record, write
+
+
+def test_a_file_that_cannot_be_read_takes_no_result_away(spark, tmp_path, monkeypatch):
+    records = [record(1), record(1, time="12:05:00")]
+    _, second = write(tmp_path / "source", *records)
+    options = {"warehouse": tmp_path / "w", "source": tmp_path / "source"}
+    pqspark.analyze(spark, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Storage, "of", lambda _: FailingStorage(broken=str(second)))
+        with pytest.raises(pqspark.PqsparkError, match=f"{second.name}: .*Input/output") as failure:
+            pqspark.analyze(spark, full=True, **options)
+    assert failure.type is pqspark.StorageError
+    assert read_tables(tmp_path / "w", ["rejects"])["rejects"].empty
+
+    # Bad content is set aside, but what was made of it stays.
+    second.write_bytes(b"PAR1")
+    counts = pqspark.analyze(spark, full=True, **options).counts
+    assert (counts["windows"], counts["windows_kept"]) == (0, 1)
+    assert counts["rejects"] > 0
+    assert_one_clean_run(tmp_path / "w", records)
+
+    # A night of little but bad files fails, and goes on failing.
+    for name in "ab":
+        (tmp_path / "source" / f"{name}.parquet").write_bytes(b"PAR1")
+    for _ in range(2):
+        with pytest.raises(pqspark.InputError, match="2 of 2 new files were set aside"):
+            pqspark.analyze(spark, **options)
+
+
+def test_upkeep_spares_unanalysed_data_and_the_history_that_was_asked_for(spark, tmp_path):
+    options = {"warehouse": tmp_path / "w"}
+    analysed = [record(1), record(5), record(5, "other")]
+    unanalysed = [record(5, time="12:05:00"), record(9)]
+    write(tmp_path / "first", *analysed)
+    write(tmp_path / "later", *unanalysed)
+    pqspark.ingest(spark, tmp_path / "first", **options)
+    pqspark.analyze(spark, **options)
+    pqspark.ingest(spark, tmp_path / "later", **options)
+    litter = {age_days: tmp_path / "w" / "events" / f"{age_days}.parquet" for age_days in (89, 91)}
+    for age_days, path in litter.items():
+        path.touch()
+        os.utime(path, (time.time() - age_days * 86_400,) * 2)
+
+    config = {"maintenance": {"keep_history_days": 90}}
+    upkeep = pqspark.maintain(spark, keep_waveform_days=1, config=config, **options)
+
+    frames = read_tables(tmp_path / "w", ["waveforms"])["waveforms"]
+    left = sorted(zip(frames.meter_id, frames.start_time.dt.day, strict=True))
+    assert left == [("m", 5)] * 4 + [("m", 9)] * 2
+    assert [path.exists() for path in litter.values()] == [True, False]
+    assert "2 meter-day(s) of raw waveforms were spared" in upkeep.warnings[0]
+
+    # What is restored is analysed like any other data.
+    pqspark.ingest(spark, tmp_path / "first", **options)
+    assert pqspark.analyze(spark, full=True, **options).counts["windows"] == 4
+    assert_one_clean_run(tmp_path / "w", analysed + unanalysed)
