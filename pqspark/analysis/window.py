@@ -23,7 +23,7 @@ from pqspark.diagnosis.event_type import classify
 from pqspark.diagnosis.glitches import REACH_S, find_glitches
 from pqspark.diagnosis.glitches.kinds import Glitch
 from pqspark.diagnosis.levels import measure_levels
-from pqspark.diagnosis.location import measure_faults
+from pqspark.diagnosis.location import find_closings, measure_faults
 from pqspark.diagnosis.sag_type import type_sag
 from pqspark.settings import Settings
 from pqspark.signal.channels import LINE_VOLTAGES, PHASE_VOLTAGES
@@ -208,6 +208,7 @@ def _examine(
         counts[minute] += 1
         lengths[minute] += episode.end_time - episode.start_time
         result.details.episodes.append(episode)
+    result.details.closings += find_closings(signals, episodes, result.core)
 
 
 def _coverage(signals: Signals, core: Span, notes: list[str]) -> Iterator[Coverage]:

@@ -13,7 +13,8 @@ from pqspark.report.gather import gather
 from pqspark.report.render import render
 from pqspark.times import ALL_TIME, parse_period
 from pqspark.warehouse import DEFAULT_WAREHOUSE
-from pqspark.warehouse.hadoop import HadoopPath, Location, is_uri, to_uri, without_secrets
+from pqspark.warehouse.hadoop import Location, is_uri, to_uri, without_secrets
+from pqspark.warehouse.jvm import HadoopPath
 from pqspark.warehouse.store import Warehouse
 
 log = logging.getLogger(__name__)

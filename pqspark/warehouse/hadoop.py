@@ -4,7 +4,6 @@ import re
 from os import PathLike, fspath
 
 from pqspark.formats.paths import local_path
-from pqspark.warehouse.jvm import HadoopPath as HadoopPath
 
 #: What callers may pass as a path or a URI.
 Location = str | PathLike[str]
