@@ -84,7 +84,9 @@ def covers(rows: list[Coverage], others: list[Coverage]) -> bool:
     for channel in {name for each in others for name in each.channels}:
         own = SpanSet(Span(one.start_time, one.end_time) for one in rows if channel in one.channels)
         for other in (each for each in others if channel in each.channels):
-            shared = sum(end - start for start, end in own.within(Span(other.start_time, other.end_time)))
+            shared = sum(
+                end - start for start, end in own.within(Span(other.start_time, other.end_time))
+            )
             if other.end_time - other.start_time - shared > 2 * SECOND / other.sample_rate:
                 return False
     return True

@@ -39,7 +39,8 @@ def link_incidents(
     reached = F.sequence(floor_divide(start - reach, DAY), floor_divide(start + reach, DAY))
     numbers = [day // DAY for span in days for day in range(*span, DAY)]
     return (
-        _sightings(events).withColumn("day", F.explode(reached))
+        _sightings(events)
+        .withColumn("day", F.explode(reached))
         .where(F.col("day").isin(numbers))
         .groupBy("day")
         .applyInArrow(link, spark_schema(tables.INCIDENTS.schema))

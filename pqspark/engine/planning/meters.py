@@ -1,20 +1,18 @@
 """The meters of a run: those stored, those listed, and a survey of any that are new."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
 from pqspark import tables
 from pqspark.analysis.results import from_json, to_json
 from pqspark.analysis.survey import survey, surveyed_spans
-from pqspark.engine.reading.pieces import PieceLoader, reject_for
-from pqspark.engine.reading.archive import Archive
-from pqspark.engine.runtime.job import Job
 from pqspark.engine.planning.ledger import SURVEYED_FIELDS
+from pqspark.engine.reading.archive import Archive
+from pqspark.engine.reading.pieces import PieceLoader, reject_for
+from pqspark.engine.runtime.job import Job
 from pqspark.errors import InputError
 from pqspark.signal.readings import FIT_REACH
 from pqspark.signal.stretch import assemble
@@ -100,7 +98,9 @@ def _survey(job: Job, meters: list[Meter], archive: Archive) -> dict[str, Meter]
 
     with job.stage("survey", "Surveying meters"), job.batch():
         pieces = archive.near(spans).gather(lambda pieces: pieces)
-        grouped = pieces.repartition(min(len(meters), 4 * job.cores), "meter_id").groupBy("meter_id")
+        grouped = pieces.repartition(min(len(meters), 4 * job.cores), "meter_id").groupBy(
+            "meter_id"
+        )
         rows = grouped.applyInPandas(look, "meter string, reject string").collect()
     job.reject(from_json(row.reject, Reject) for row in rows if row.reject)
     return {

@@ -62,9 +62,13 @@ def plan_batch(
         for meter_id, own in wanted.items()
     }
     source = archive.near(needed)
-    found = plan_windows(source.pieces, grid, period).select("meter_id", "window", "samples", "digest")
+    found = plan_windows(source.pieces, grid, period).select(
+        "meter_id", "window", "samples", "digest"
+    )
     stored, plan = _stored_windows(job, grid, wanted), Plan(source)
-    for meter_id, number, samples, digest in zip(*found.toArrow().to_pydict().values(), strict=True):
+    for meter_id, number, samples, digest in zip(
+        *found.toArrow().to_pydict().values(), strict=True
+    ):
         core = grid.core(number)
         if wanted[meter_id].within(core):
             plan.has_samples = True

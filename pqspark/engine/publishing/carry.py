@@ -1,6 +1,5 @@
 """Variations that cross a midnight, and the far days that change with them."""
 
-from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Annotated
 
@@ -49,7 +48,9 @@ def carry(store: Warehouse, stored: DataFrame, days: MeterDays) -> list[Carried]
         changed = days_changed(carried_variations(before), variations)
         reached = SpanSet(day.widen(DAY, DAY) for day in [*own, *map(day_span, changed)])
         near = [each for each in variations if reached.within(each.span)]
-        return _CARRIED.to_arrow([Carried(meter_id, near, sorted(changed))] if near or changed else [])
+        return _CARRIED.to_arrow(
+            [Carried(meter_id, near, sorted(changed))] if near or changed else []
+        )
 
     windows = windows_with(stored.where(days.touching), "asked", "variations")
     summaries = store.read(DAY_SUMMARIES).where(F.size("loose_ends") > 0)

@@ -136,7 +136,10 @@ class Storage:
         with _transport(uri):
             system, path = self._resolve(uri)
             return [
-                (File(f"{uri}/{each.base_name}", each.size or 0, each.mtime_ns or 0), not each.is_file)
+                (
+                    File(f"{uri}/{each.base_name}", each.size or 0, each.mtime_ns or 0),
+                    not each.is_file,
+                )
                 for each in system.get_file_info(fs.FileSelector(path))
                 if each.type in (fs.FileType.File, fs.FileType.Directory)
             ]
