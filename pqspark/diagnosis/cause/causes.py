@@ -11,6 +11,7 @@ _TAP_PU = 0.00625  # A step regulator's.
 _SHIFTED_PU = 0.1  # A healthy neutral stays well within this.
 _DEAD_PU = 0.2
 _LOADED = 5  # Times the noise.
+_USUAL_BURST = 0.6
 _FAULT_CURRENT = 0.5  # Times the load: less is no more than a feeder's answer to a sag.
 
 
@@ -72,11 +73,24 @@ def _has_current(facts: Facts) -> bool:
     return facts["currents"] > 0
 
 
+def _loaded_alike(facts: Facts) -> bool:
+    """Whether a load was there before, and is much the same afterwards."""
+    return facts.get("loaded", 0) > _LOADED and 0.5 < facts["current_kept_min"] < 1.5
+
+
+def _arcs(facts: Facts) -> bool:
+    """Several bursts, unlike anything that the channel did just before."""
+    several = "bursts" in facts and _any_passes(facts, bursts=2, current_spells=2)
+    return several and _loaded_alike(facts) and facts.get("background", 0) < _USUAL_BURST
+
+
 def _broke_down(facts: Facts) -> bool:
     """One voltage alone must sag; three that part ways show a fault much further off."""
     least_dip = 0.01 if facts["voltages"] == 3 else 0.08
     if facts.get("highest_level", 1) < _DEAD_PU and facts.get("loaded", 0) < _LOADED:
         return False  # What a dead line picks up from its neighbours.
+    if facts["voltages"] == facts["currents"] == 1 and not _loaded_alike(facts):
+        return facts["dip_max"] > least_dip  # Else it is an appliance's surge.
     began_inside = facts.get("level_before_min", 1) < 0.8
     return began_inside or _any_passes(
         facts,
@@ -219,7 +233,7 @@ CAUSES = {
         ),
         Cause(
             "arcing",
-            lambda facts: "bursts" in facts and _any_passes(facts, bursts=2, current_spells=2),
+            _arcs,
             _arcing,
             ("{bursts:.0f} unequal bursts of current reached {burst_ratio:.0%} of the load",),
         ),
@@ -245,7 +259,7 @@ CAUSES = {
         ),
         Cause(
             "tap_changer_open",
-            lambda facts: facts.get("loaded", 0) > _LOADED and facts["current_lowest_min"] < 0.95,
+            lambda facts: _loaded_alike(facts) and facts["current_lowest_min"] < 0.95,
             _open_tap,
             ("one phase was without current for {open_cycles:.1f} cycles, and came back",),
         ),

@@ -61,17 +61,19 @@ def _third_harmonics(around: Surroundings, name: str, cycle: int) -> Facts:
 
 
 def _shed(around: Surroundings, name: str, start: int, end: int) -> Facts:
-    """The load that went with the pulse, as with a fuse: just after it against just before.
+    """The load that went with the pulse, as with a fuse: gone just after it, and still gone.
 
     What all phases do alike is the load's own wandering.
     """
     first, last = start // around.points, end // around.points + 2
     earlier, later = slice(max(first - 3, 0), first), slice(last, last + 3)
+    tail = around.any_trace.tail
     flows = {key: each for key, each in around.flows.items() if around.currents[key].live}
     if name not in flows or not first or last >= len(flows[name]):
         return {}
     lost = {
-        key: 1 - (each[later].mean() / each[earlier].mean()).real for key, each in flows.items()
+        key: 1 - max((each[rows].mean() / each[earlier].mean()).real for rows in (later, tail))
+        for key, each in flows.items()
     }
     facts = {"shed": lost[name]}
     if len(lost) > 1:
