@@ -66,7 +66,7 @@ def unfit_causes(signals: Signals) -> dict[str, str]:
     """The causes that a stretch's rate and channels cannot show, each group with its reason."""
     points, reasons = points_per_cycle(signals), {}
     if points < FEWEST_POINTS_FOR_SHAPE:
-        causes = "arcing, vt_notching, prestrike, restrike and capacitors upstream"
+        causes = "arcing, vt_notching, prestrike and restrike"
         reasons[causes] = f"fewer than {FEWEST_POINTS_FOR_SHAPE} samples a cycle"
     if points < FEWEST_POINTS_FOR_PULSE:
         causes = "incipient_fault by a short pulse"
