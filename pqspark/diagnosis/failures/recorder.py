@@ -18,7 +18,7 @@ NAME = "recorder"
 
 _HIGHEST_RISK = 35  # Its severity stays low: no plant is failing.
 _RECURRING = HOUR  # A few glitches within less are one bad moment,
-_MANY = 10  # unless they are this many.
+_MANY = 5  # unless they are this many.
 
 
 def _glitches(history: MeterHistory, options: FindingOptions) -> Iterator[Clue]:
