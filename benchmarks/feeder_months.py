@@ -37,6 +37,7 @@ _OF_RECORDER = (
     *("samples_per_cycle", "short", "saturating", "knee_share", "cutoff", "filter_order"),
     *("restless", "restless_memory", "voltage_db", "current_db", "current_step"),
 )
+_WORK = {"load_switching": 2, "transformer_energizing": 1, "tap_change": 1}
 _THD_LIMIT = 0.05  # IEEE 519's. A bank is healthy well below it, and resonates well above.
 
 Seen = list[CausedEvent]  # One record's events, timed from its start.
@@ -182,31 +183,25 @@ def healthy(feeder: Feeder) -> Month:
             if feeder.bank["step_pu"] < 0.002:  # The network is distorted with no bank at all.
                 break
             feeder.bank |= {name: 0.7 * feeder.bank[name] for name in ("step_pu", "bank_share")}
-        closings = [feeder.switch("capacitor_on", number) for number in range(2)]
+        closing = feeder.switch("capacitor_on")
         faults = [feeder.solve("fault", number, cleared_by="fuse") for number in range(3)]
-        work = feeder.draw.among("work", {"load_switching": 2, "transformer_energizing": 1})
-        everyday = [feeder.solve(work, alone=False), feeder.solve("tap_change")]
+        work = feeder.solve(feeder.draw.among("work", _WORK), alone=False)
         pulse = feeder.solve("incipient_fault")
         return [
-            *_repeated(closings, 2),
-            *_repeated([opening], 3),
-            *_repeated(faults, 1),
-            *_repeated(everyday, 1),
-            *(Take(case, "neighbour") for case in (closings[0], opening, *faults, pulse, pulse)),
+            *_repeated([closing, opening], 3),
+            *_repeated([*faults, work], 1),
+            *(Take(case, "neighbour") for case in (closing, opening, *faults, pulse)),
         ]
 
     seen, month = feeder.see("healthy", takes), range(_DAYS)
-    others = feeder.daily("work", seen[10:11], 9, month) + feeder.daily(
-        "tap", seen[11:12], 12, month
-    )
+    others = feeder.daily("work", seen[9:10], 9, month)
     if not feeder.bank["at_bus"]:  # The next feeder has a bank too.
-        others += feeder.daily("next on", seen[12:13], 5, month)
-        others += feeder.daily("next off", seen[13:14], 19, month)
+        others += feeder.daily("next on", seen[10:11], 5, month)
+        others += feeder.daily("next off", seen[11:12], 19, month)
     # The neighbour's faults recur, unless the meter has no current to tell whose they are.
-    times = 1 if feeder.recorder["channels"] == SIX_CHANNELS[:3] else 3
-    for turn in range(times):
-        others += feeder.days(f"neighbour {turn}", seen[14:])
-    return Month(seen[:4], seen[4:7], others, feeder.days("faults", seen[7:10]))
+    for turn in range(1 if feeder.recorder["channels"] == SIX_CHANNELS[:3] else 4):
+        others += feeder.days(f"neighbour {turn}", seen[12:])
+    return Month(seen[0:6:2], seen[1:6:2], others, feeder.days("faults", seen[6:9]))
 
 
 def _defect(cause: str, bank: bool = False, **fixed: Any) -> Callable[[Feeder, Month], Timed]:
