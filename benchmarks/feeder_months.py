@@ -111,7 +111,7 @@ class Feeder:
         self.meter = records[0].meter
         tables = pqspark.analyze_recordings([x.recording for x in records], meters=[self.meter])
         self.meter = replace(self.meter, wiring=list(tables["meters"].wiring[0]))
-        rows = (_rows(tables[x]) for x in ("events", "coverage", "fault_sequences") if x in tables)
+        rows = (_rows(tables[x]) for x in ("events", "coverage", "fault_sequences"))
         events, _ = evidence_in(next(rows), [], *rows)
         seen: list[Seen] = [[] for _ in records]
         for event in events:

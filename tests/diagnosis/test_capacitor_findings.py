@@ -49,6 +49,10 @@ def test_closing_off_zero_counts_only_for_a_bank_known_to_be_synchronous():
     assert names([closing(day, 3, 178, 5) for day in (1, 2)] + late) == ["capacitor_sync_close"]
 
 
+def test_a_bank_that_never_closes_all_poles_at_zero_is_not_synchronous():
+    assert names([closing(day, 114, 174, 3) for day in range(20)]) == []
+
+
 def test_a_closing_angle_that_is_misread_now_and_then_is_no_drift():
     assert names([closing(day, 3, 60 if day % 7 == 6 else 4, 177) for day in range(20)]) == []
 

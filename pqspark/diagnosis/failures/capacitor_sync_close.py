@@ -25,7 +25,7 @@ def synchronous_closings(
     for index, event in enumerate(bank):
         if evidence >= _CONVINCING:
             return bank[index:]
-        evidence = max(evidence + sum(map(_weight, _errors(event).values())), 0.0)
+        evidence = max(evidence + _weight(list(_errors(event).values())), 0.0)
     return []
 
 
@@ -47,9 +47,10 @@ def _mistimed(event: CausedEvent, limit_deg: float) -> Clue | None:
     return None
 
 
-def _weight(error_deg: float) -> float:
-    if error_deg <= _AT_ZERO_DEG:
-        return math.log(_BY_CONTROL / _BY_CHANCE)
+def _weight(errors_deg: list[float]) -> float:
+    """Two poles at zero are no sign of control while the third is not."""
+    if all(error <= _AT_ZERO_DEG for error in errors_deg):
+        return len(errors_deg) * math.log(_BY_CONTROL / _BY_CHANCE)
     return math.log((1 - _BY_CONTROL) / (1 - _BY_CHANCE))
 
 
