@@ -312,6 +312,11 @@ def _resonant(feeder: Feeder) -> dict[str, Any] | None:
     return fixed if harmful else None
 
 
+def _late_pole(feeder: Feeder) -> dict[str, Any]:
+    late = feeder.draw.uniform("late", 35, 90) * feeder.draw.among("way", {1: 1, -1: 1})
+    return {"errors_deg": _one_phase(feeder, late, 3)}
+
+
 def _closing_changes(
     closing: str, change: Callable[[Feeder], dict[str, Any]]
 ) -> Callable[[Feeder, Month], Timed]:
@@ -356,7 +361,7 @@ FAILURES: list[tuple[list[str], Callable[[Feeder, Month], Timed | None]]] = [
     ),
     (
         ["capacitor_sync_close"],
-        _closing_changes("synchronous", lambda x: {"errors_deg": _one_phase(x, 55, 3)}),
+        _closing_changes("synchronous", _late_pole),
     ),
     (
         ["capacitor_pre_insertion"],
@@ -397,7 +402,7 @@ def main(feeders: int, draws: int, first_seed: int, kept: Path | None) -> None:
             if records is not None:
                 found = [each.finding for each in feeder.findings(records + month.others)]
                 right = found.count(expected[0]) == len(expected)
-                tally.update(draws=1, found=right, alone=found == expected)
+                tally.update(draws=1, found=int(right), alone=int(found == expected))
                 missed += [] if found == expected else [(feeder.seed, found)]
         print(f"{' and '.join(expected)}: {dict(tally)}; else {missed}", flush=True)
 

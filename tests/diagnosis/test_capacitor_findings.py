@@ -50,7 +50,13 @@ def test_closing_off_zero_counts_only_for_a_bank_known_to_be_synchronous():
 
 
 def test_a_bank_that_never_closes_all_poles_at_zero_is_not_synchronous():
-    assert names([closing(day, 114, 174, 3) for day in range(20)]) == []
+    assert names([closing(day, 100, 174, 3) for day in range(20)]) == []
+
+
+def test_a_pole_whose_time_is_read_off_the_next_ones_is_not_late():
+    sound = [closing(day, 114, 174, 3) for day in range(9)]
+    assert names([closing(day, 2, 174, 3) for day in (-2, -1)] + sound) == []
+    assert names(sound + [closing(day, 2, 174, 40) for day in (10, 11)]) == ["capacitor_sync_close"]
 
 
 def test_a_closing_angle_that_is_misread_now_and_then_is_no_drift():

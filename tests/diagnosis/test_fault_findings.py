@@ -96,9 +96,7 @@ def test_a_lockout_is_linked_to_the_faults_before_it():
 
 @pytest.mark.parametrize(("voltages", "count", "found"), [(3, 4, 0), (3, 9, 1), (1, 9, 0)])
 def test_voltages_alone_need_many_faults_on_one_of_three_phases(voltages, count, found):
-    findings, _ = assess(
-        [caused(n, "incipient_fault", voltages=voltages) for n in range(count)]
-    )
+    findings, _ = assess([caused(n, "incipient_fault", voltages=voltages) for n in range(count)])
     assert len(findings) == found
     assert all("cannot tell on which feeder" in each.explanation for each in findings)
 

@@ -6,11 +6,9 @@ import pytest
 from benchmarks.findings import findings_of
 from pqspark.diagnosis.failures.assessment import (
     SIGNATURES,
-    assess_rows,
     fleet_present,
 )
 from pqspark.diagnosis.failures.history import Flicker, evidence_in
-from pqspark.diagnosis.failures.options import FindingOptions
 from pqspark.simulate import flicker as simulated
 from pqspark.simulate.equipment import Feeder
 from pqspark.simulate.histories import FAILURES, healthy
@@ -196,11 +194,11 @@ def test_a_recorder_is_silent_only_after_its_usual_wait():
     assert assess(as_of_day=16, coverage=records)[1].status == "silent"
 
 
-def covered(**days):
-    return [
-        Coverage(meter_id=name, start_time=0, end_time=end * DAY, sample_rate=1e3, channels=[])
-        for name, end in days.items()
-    ]
+def health_of(*last_days):
+    """Of meters whose data end on these days; None for one that never had any."""
+    present = fleet_present(day * DAY for day in last_days if day)
+    coverage = [[Span(0, day * DAY)] if day else [] for day in last_days]
+    return [assess(as_of_day=present / DAY, coverage=own)[1] for own in coverage]
 
 
 @pytest.mark.parametrize(
@@ -221,8 +219,7 @@ def test_the_present_leaves_out_a_few_clocks_that_run_ahead(last_days, present_d
 
 
 def test_a_clock_that_is_years_ahead_silences_no_other_meter():
-    coverage = covered(ahead=4000, live=10, stopped=8)
-    _, health = assess_rows(["ahead", "live", "stopped"], [], [], coverage, FindingOptions())
+    health = health_of(4000, 10, 8)
     assert [(each.status, each.as_of / DAY) for each in health] == [
         ("healthy", 4000),
         ("healthy", 10),
@@ -231,11 +228,10 @@ def test_a_clock_that_is_years_ahead_silences_no_other_meter():
 
 
 def test_meters_that_stopped_or_never_began_are_silent():
-    coverage = covered(live=10, stopped=8)
-    _, health = assess_rows(["live", "listed", "stopped"], [], [], coverage, FindingOptions())
+    health = health_of(10, None, 8)
     assert [(each.status, each.risk, each.reasons) for each in health] == [
-        ("silent", 50, ["silent: no data has ever come"]),
         ("healthy", 0, []),
+        ("silent", 50, ["silent: no data has ever come"]),
         ("silent", 50, ["silent: no data for 2 days"]),
     ]
 

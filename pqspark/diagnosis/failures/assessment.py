@@ -1,6 +1,5 @@
 """All findings and the health of each meter, as a function of the result tables alone."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 
 from pqspark.diagnosis.failures import (
@@ -24,13 +23,10 @@ from pqspark.diagnosis.failures import (
     vt_circuit,
 )
 from pqspark.diagnosis.failures.health import judge_health
-from pqspark.diagnosis.failures.history import MeterHistory, evidence_in
+from pqspark.diagnosis.failures.history import MeterHistory
 from pqspark.diagnosis.failures.options import FindingOptions
-from pqspark.tables.archive import Coverage
-from pqspark.tables.events import Event
 from pqspark.tables.findings import Finding, MeterHealth
-from pqspark.tables.statistics import IntervalStats
-from pqspark.times import DAY, Span
+from pqspark.times import DAY
 
 _CLOCK_LEAD = 7 * DAY  # A few meters that are further ahead of all the rest have wrong clocks.
 
@@ -77,33 +73,3 @@ def assess_meter(
     as_of = max([present, *(span.end for span in history.coverage)])
     findings = [one for each in SIGNATURES for one in each.findings(history, as_of, options)]
     return findings, judge_health(history, findings, as_of, options)
-
-
-def assess_rows(
-    meter_ids: Iterable[str],
-    events: Iterable[Event],
-    statistics: Iterable[IntervalStats],
-    coverage: Iterable[Coverage],
-    options: FindingOptions,
-) -> tuple[list[Finding], list[MeterHealth]]:
-    """Judge a fleet whose rows are in memory. With no data at all there is nothing to judge."""
-    own_events, own_statistics, covered = defaultdict(list), defaultdict(list), defaultdict(list)
-    for event in events:
-        own_events[event.meter_id].append(event)
-    for row in statistics:
-        own_statistics[row.meter_id].append(row)
-    for stretch in coverage:
-        covered[stretch.meter_id].append(stretch)
-    present = fleet_present(max(each.end_time for each in own) for own in covered.values())
-    if present is None:
-        return [], []
-    histories = (
-        MeterHistory(
-            name,
-            *evidence_in(own_events[name], own_statistics[name], covered[name]),
-            sorted(Span(each.start_time, each.end_time) for each in covered[name]),
-        )
-        for name in sorted(meter_ids)
-    )
-    assessed = [assess_meter(history, present, options) for history in histories]
-    return [one for own, _ in assessed for one in own], [health for _, health in assessed]

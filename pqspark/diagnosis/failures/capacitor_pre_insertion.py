@@ -12,12 +12,12 @@ from pqspark.diagnosis.failures.signature import Clue, Signature
 
 _KNOWN = 5  # Among so many closings, some pole has closed near a voltage peak.
 _MOST_KNOWN = 30
-_LOUDER = 1.5
+_LOUDER = 1.3
 _LEAST_PU = 0.15  # Less ringing harms nothing.
 
 
 def _clues(history: MeterHistory, options: FindingOptions) -> Iterator[Clue]:
-    for bank in banks(history, *CLOSINGS):
+    for bank in banks(history, "capacitor_on"):
         if synchronous_closings(bank, history, options):
             continue
         usual: list[float] = []

@@ -11,6 +11,7 @@ from pqspark.diagnosis.failures.signature import Clue, Signature
 _AT_ZERO_DEG = 20
 _BY_CHANCE = _AT_ZERO_DEG / 90
 _BY_CONTROL = 0.9
+_AT_ONCE_DEG = 1.0
 
 # Log-likelihood ratios of control against chance. A run of good closings could come anywhere in
 # years of data, so it needs more evidence than one with which the data begin.
@@ -36,8 +37,21 @@ def _clues(history: MeterHistory, options: FindingOptions) -> Iterator[Clue]:
 
 
 def _errors(event: CausedEvent) -> dict[str, float]:
+    """Each pole's distance from voltage zero, but for one that only echoes another.
+
+    A pole that closes exactly at zero leaves no mark, so its time is read off the next pole's.
+    """
     angles = event.by_phase("closing_angle_{}_deg")
-    return {phase: min(angle, 180 - angle) for phase, angle in angles.items()}
+    errors = {phase: min(angle, 180 - angle) for phase, angle in angles.items()}
+    at_once = [
+        pair
+        for pair in ("ab", "bc", "ca")
+        if len(angles) == 3 and abs(angles[pair[1]] - (angles[pair[0]] + 60) % 180) < _AT_ONCE_DEG
+    ]
+    off_zero = [phase for phase, error in errors.items() if error > _AT_ZERO_DEG]
+    if len(at_once) == len(off_zero) == 1 and off_zero[0] in at_once[0]:
+        del errors[off_zero[0]]
+    return errors
 
 
 def _mistimed(event: CausedEvent, limit_deg: float) -> Clue | None:
