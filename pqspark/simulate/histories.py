@@ -70,8 +70,9 @@ def _sticking_breaker(feeder: Feeder, days: int) -> Records:
 
 
 def _broken_jumper(feeder: Feeder, days: int) -> Records:
+    """Without its load, that phase's voltage rises."""
     cycles = RECORD_S * feeder.meter.nominal_frequency
-    yield feeder.record(days - 1, OpenTap(TRIGGER_S, cycles, feeder.phase, dip_pu=0.0))
+    yield feeder.record(days - 1, OpenTap(TRIGGER_S, cycles, feeder.phase, dip_pu=-0.02))
 
 
 def _hunting(feeder: Feeder, days: int) -> Records:

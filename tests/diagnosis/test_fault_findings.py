@@ -119,6 +119,14 @@ def test_one_place_stands_out_among_scattered_faults():
     assert (finding.finding, finding.phase, finding.event_count) == ("recurrent_fault", "b", 4)
 
 
+def test_a_surge_smaller_than_the_load_is_no_fault_unless_the_neutral_shifts():
+    def small(**more):
+        return [fault(day, 1.0, burst_ratio=0.8, **more) for day in range(9)]
+
+    assert names(small()) == []
+    assert names(small(neutral_shift_pu=0.9)) == ["recurrent_fault"]
+
+
 def test_shots_a_minute_apart_are_one_fault():
     assert names([fault(1 + minutes / 1440, 1.0) for minutes in range(4)]) == []
 

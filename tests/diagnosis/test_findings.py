@@ -136,7 +136,7 @@ def test_one_record_that_is_seen_as_several_events_is_one_clue():
 
 @pytest.mark.parametrize(
     ("count", "confidence", "found"),
-    [(2, 0.95, True), (2, 0.7, False), (4, 0.7, True), (40, 0.55, False)],
+    [(2, 0.95, True), (2, 0.78, False), (3, 0.78, True), (40, 0.7, False)],
 )
 def test_less_sure_causes_must_be_more(count, confidence, found):
     events = [caused(day / 2, "restrike")._replace(confidence=confidence) for day in range(count)]
@@ -251,6 +251,12 @@ def test_glitches_that_recur_are_the_recorders_and_call_for_no_inspection_of_pla
     assert "ib is reversed" in wired.explanation
     assert health.risk > 40
     assert health.status == "watch"
+
+
+def test_a_few_glitches_among_much_switching_may_be_mistakes():
+    switching = [caused(index / 6, "capacitor_off", "") for index in range(90)]
+    assert names(switching + glitches([0, 600, 1200])) == []
+    assert names(switching + glitches(range(0, 6000, 600))) == ["recorder"]
 
 
 def test_wrong_wiring_stays_active_while_data_come():

@@ -37,6 +37,7 @@ OCCASION = 5 * SECOND
 #: A cause that is less sure than this is no evidence.
 LEAST_CONFIDENCE = 0.6
 
+_LEAST_SURGE = 1.0  # Times the load. Less is switching, unless the neutral shifts.
 _OWN_SURGE = 2.0  # Times the load. Motors and banks feed less than this into a fault elsewhere.
 
 
@@ -62,10 +63,11 @@ class CausedEvent(NamedTuple):
     @property
     def local(self) -> bool:
         """Whether a fault is known to lie on the meter's feeder: by its direction or current."""
-        if "upstream" in self.measurements:
-            return not self.upstream
-        surge = self.measurements.get("burst_ratio", _OWN_SURGE)
-        return "fault_current_a" in self.measurements and surge >= _OWN_SURGE
+        measured = self.measurements
+        surge = measured.get("burst_ratio", _OWN_SURGE)
+        if "upstream" not in measured:
+            return "fault_current_a" in measured and surge >= _OWN_SURGE
+        return not self.upstream and (surge >= _LEAST_SURGE or "neutral_shift_pu" in measured)
 
     @property
     def phases(self) -> str:

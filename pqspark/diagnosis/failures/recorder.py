@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from pqspark.diagnosis.failures.history import MeterHistory
+from pqspark.diagnosis.failures.banks import CLOSINGS, OPENINGS
+from pqspark.diagnosis.failures.history import FAULTS, MeterHistory
 from pqspark.diagnosis.failures.options import FindingOptions
 from pqspark.diagnosis.failures.signature import (
     Clue,
@@ -48,6 +49,8 @@ GLITCHES = Signature(
     sizes={},
     suggests="The recorder made them, not the grid, and they may hide real events.",
     inspect="The recorder: its power supply, storage, network link and firmware.",
+    mistaken=(*CLOSINGS, *OPENINGS, *FAULTS),
+    mistaken_share=0.05,  # With few channels, a real step can look like lost samples.
 )
 
 WIRING = Signature(

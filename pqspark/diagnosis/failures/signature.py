@@ -18,7 +18,7 @@ from pqspark.times import Span
 _LISTED_EVENTS = 100  # From each end.
 _TREND_RISK = {"worsening": 15, "improving": -10}
 _LEAST_WEIGHT = 0.7  # The mean of the fewest clues: that of a cause with a confidence of 0.85.
-_MISTAKEN_SHARE = 0.01  # Of a cause's events, those that are confidently given another.
+_LEAST_BEST_WEIGHT = 0.5  # And of the best of many: 0.75.
 
 
 class Clue(NamedTuple):
@@ -97,6 +97,7 @@ class Signature:
         by_phase: Whether clues on different phases are different findings.
         by_rate: Whether clues that come more often mean that it is getting worse.
         mistaken: Causes whose events are now and then taken for these clues.
+        mistaken_share: The weight that each of those events asks for.
         one_phase: Whether clues that all three phases have are noise, and no defect.
     """
 
@@ -111,6 +112,7 @@ class Signature:
     by_phase: bool = True
     by_rate: bool = True
     mistaken: Sequence[str] = ()
+    mistaken_share: float = 0.01
     one_phase: bool = False
     highest_risk: float = 100.0
     remark: Callable[[list[Clue], MeterHistory, FindingOptions], Remark] = lambda *_: Remark()
@@ -130,10 +132,10 @@ class Signature:
                 if len(evidence) < self.fewest:
                     continue
                 reach = reach_of(clues, options.memory)
-                doubt = _MISTAKEN_SHARE * history.count(self.mistaken, reach)
+                doubt = self.mistaken_share * history.count(self.mistaken, reach)
                 if self.one_phase:
                     doubt += 2 * _on_quietest_phase(groups.values(), reach)
-                if sum(clue.weight for clue in evidence) >= _LEAST_WEIGHT * self.fewest + doubt:
+                if _convinces(evidence, self.fewest, doubt):
                     yield self._finding(
                         history.meter_id, phases, clues, remark, as_of, options.memory
                     )
@@ -186,6 +188,13 @@ class Signature:
             + (f", {'lately ' * several}{' and '.join(sizes)}." if sizes else ".")
             + (f" It is {trend}." if trend in _TREND_RISK else "")
         )
+
+
+def _convinces(evidence: list[Clue], fewest: int, doubt: float) -> bool:
+    """A feeder's mistakes repeat with its switching, so numbers alone are not enough."""
+    weights = sorted((clue.weight for clue in evidence), reverse=True)
+    sure = sum(weights[:fewest]) >= _LEAST_BEST_WEIGHT * fewest
+    return sure and sum(weights) >= _LEAST_WEIGHT * fewest + doubt
 
 
 def _on_quietest_phase(groups: Iterable[list[Clue]], span: Span) -> int:
