@@ -20,6 +20,7 @@ table = labelled_facts(
         measured.fault_examples(),
         measured.lab_examples(),
         measured.mains_examples(),
+        simulated.ideal_examples(),
     )
 )
 np.savez_compressed(MODEL_FILE, **vars(fit(table)))

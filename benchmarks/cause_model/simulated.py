@@ -16,9 +16,10 @@ from benchmarks.feeders.recorder import SIX_CHANNELS
 from pqspark.simulate.defects import Fault
 from pqspark.simulate.equipment import TRIGGER_S, Feeder
 from pqspark.simulate.flicker import Flicker
+from pqspark.simulate.line_faults import LineFault, Reclosing
 from pqspark.simulate.loads import TapChange
 from pqspark.simulate.voltage import Ramp, Step, Variation
-from pqspark.simulate.waveform import HarmonicBurst, Transient
+from pqspark.simulate.waveform import CurrentLoss, HarmonicBurst, Transient
 from pqspark.times import micros
 
 #: How many circuits of each cause are solved for training. Cause n has seeds from n * 100,000.
@@ -41,6 +42,7 @@ CIRCUITS = {
 _SOCKETS, _FIRST_SOCKET = 200, 1_500_000
 _HARD, _FIRST_HARD = 280, 1_600_000
 _FAINT, _FIRST_FAINT = 175, 1_700_000
+_IDEAL, _FIRST_IDEAL = 40, 60_000
 _OWN_FEEDERS, _FIRST_OWN_FEEDER = 130, 50_000
 
 _CHANNELS = {
@@ -272,3 +274,32 @@ def _plain_shapes(feeder: Feeder) -> list[tuple[Any, str]]:
         (Variation(TRIGGER_S, uniform(0.05, 1), uniform(0, 0.04)), "breaker_operation"),
         *((each, "unknown") for each in others),
     ]
+
+
+def ideal_examples() -> Iterator[Example]:
+    """Switches with no circuit round them, as a stiff supply or a relay's test set gives."""
+    for seed in range(_FIRST_IDEAL, _FIRST_IDEAL + _IDEAL):
+        feeder = Feeder(seed)
+        uniform, phase = feeder.uniform, feeder.phase
+        source, line = uniform(0.01, 0.05) * (0.1 + 1j), uniform(0.005, 0.15) * (0.5 + 1j)
+        phases = str(feeder.random.choice([phase, phase, "ab", "abc"]))
+        shot = LineFault(TRIGGER_S, uniform(0.035, 0.3), phases, source, line)
+        dropped = float(feeder.random.choice([1, uniform(0.2, 0.7)]))
+        for disturbance, cause, upstream in [
+            (CurrentLoss(0, TRIGGER_S, "abc"), "breaker_operation", False),
+            (CurrentLoss(TRIGGER_S, uniform(0.4, 4), "abc"), "breaker_operation", False),
+            (Variation(0, TRIGGER_S, 0.0), "breaker_operation", None),
+            (Variation(TRIGGER_S, 9, 0.0), "breaker_operation", None),
+            (CurrentLoss(TRIGGER_S, 9, phase), "open_phase", False),
+            (Variation(TRIGGER_S, 9, uniform(0, 0.05), phase), "open_phase", None),
+            (
+                Reclosing(shot, dropped_share=dropped, line_side=seed % 3 == 0 and dropped == 1),
+                "fault",
+                False,
+            ),
+        ]:
+            meter = replace(
+                feeder.record(0, disturbance), start="2026-01-01T00:00:10", adc_bits=None
+            )
+            recordings = list(meter.recordings())  # Each of their events has the cause.
+            yield Example("simulate", seed, cause, recordings, meter.meter, upstream=upstream)

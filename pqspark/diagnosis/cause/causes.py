@@ -89,9 +89,11 @@ def _broke_down(facts: Facts) -> bool:
     least_dip = 0.01 if facts["voltages"] == 3 else 0.08
     if facts.get("highest_level", 1) < _DEAD_PU and facts.get("loaded", 0) < _LOADED:
         return False  # What a dead line picks up from its neighbours.
+    began_inside = facts.get("level_before_min", 1) < 0.8
     if facts["voltages"] == facts["currents"] == 1 and not _loaded_alike(facts):
         return facts["dip_max"] > least_dip  # Else it is an appliance's surge.
-    began_inside = facts.get("level_before_min", 1) < 0.8
+    if facts["voltages"] and facts.get("loaded", _LOADED) < _LOADED:
+        return began_inside or facts["dip_max"] > least_dip  # Any current dwarfs an idle line's.
     return began_inside or _any_passes(
         facts,
         surge_max=_FAULT_CURRENT,
