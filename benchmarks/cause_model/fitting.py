@@ -80,13 +80,16 @@ def _boost(inputs: np.ndarray, labels: Any, objective: dict[str, Any]) -> lightg
 
 
 def _trust(scores: np.ndarray, labels: np.ndarray, sources: pd.Series) -> float:
-    """The factor on the scores that makes them likeliest, with every source counting alike."""
+    """The factor on the scores that makes them likeliest, with every source counting alike.
+
+    It never sharpens them: data from elsewhere is harder than any that is here.
+    """
 
     def surprise(factor: float) -> float:
         each = -log_softmax(factor * scores, axis=1)[np.arange(len(labels)), labels]
         return float(pd.Series(each).groupby(sources.to_numpy()).mean().mean())
 
-    return float(minimize_scalar(surprise, bounds=(0.2, 1.5), method="bounded").x)
+    return float(minimize_scalar(surprise, bounds=(0.2, 1.0), method="bounded").x)
 
 
 def _flatten(node: dict[str, Any], trust: float, nodes: list[Any], values: list[float]) -> int:
