@@ -14,7 +14,7 @@ from pqspark.engine.runtime.job import running
 from pqspark.settings import Settings
 from pqspark.simulate.archive import as_table
 from tests.support.invariance import read_tables
-from tests.support.records import SAMPLES, assert_one_clean_run, record, spoil_unnoticed, write
+from tests.support.records import SAMPLES, assert_one_clean_run, overwrite_unnoticed, record, write
 
 
 def days_with_events(warehouse):
@@ -42,7 +42,7 @@ def test_work_goes_newest_first_in_batches_that_a_rerun_does_not_repeat(
     # The second batch's window was stored, so it is only published. A new day is never put off.
     records.append(record(13))
     write(tmp_path / "source", records[-1])
-    spoil_unnoticed(paths[2])
+    overwrite_unnoticed(paths[2])
     config["engine"]["batch_samples"] = None
     counts = pqspark.analyze(spark, max_days=1, **options).counts
     assert (counts["windows"], counts["days_left"], counts["rejects"]) == (1, 1, 0)
@@ -92,7 +92,7 @@ def test_late_data_and_a_moved_meter_touch_only_their_own_rows(spark, tmp_path):
     records.append(record(1, "b", level=0.4))
     write(tmp_path / "source", records[-1])
     for path in paths:
-        spoil_unnoticed(path)
+        overwrite_unnoticed(path)
     counts = pqspark.analyze(spark, only_meters=["b"], **options).counts
     assert (counts["windows"], counts["events"], counts["rejects"]) == (1, 2, 0)
     assert incidents() == ["a", "b"]
@@ -140,7 +140,7 @@ def test_a_catalog_table_is_followed_by_its_files(spark, tmp_path, kind):
     insert(records[0])
     (old,) = (tmp_path / "t").glob("*.parquet")
     pqspark.analyze(spark, **options)
-    spoil_unnoticed(old)
+    overwrite_unnoticed(old)
     insert(*records[1:])
     if kind != "PARQUET":
         spark.sql(f"DELETE FROM {name} WHERE timestamp > '2026-03-08'")

@@ -8,7 +8,15 @@ import pytest
 import pqspark
 from pqspark.engine.reading.storage import Storage
 from tests.support.invariance import read_tables
-from tests.support.records import FailingStorage, assert_one_clean_run, record, write
+from tests.support.records import (
+    FailingStorage,
+    assert_one_clean_run,
+    overwrite_unnoticed,
+    record,
+    write,
+)
+
+pytestmark = pytest.mark.system  # Each takes several runs.
 
 
 def test_a_file_that_cannot_be_read_takes_no_result_away(spark, tmp_path, monkeypatch):
@@ -37,6 +45,19 @@ def test_a_file_that_cannot_be_read_takes_no_result_away(spark, tmp_path, monkey
     for _ in range(2):
         with pytest.raises(pqspark.InputError, match="2 of 2 new files were set aside"):
             pqspark.analyze(spark, **options)
+
+
+def test_a_damaged_file_is_analysed_once_restored_though_it_looks_the_same(spark, tmp_path):
+    records = [record(1), record(5)]
+    _, second = write(tmp_path / "source", *records)
+    options = {"warehouse": tmp_path / "w", "source": tmp_path / "source"}
+    sound = second.read_bytes()
+    overwrite_unnoticed(second)
+    assert pqspark.analyze(spark, **options).counts["rejects"] == 1
+
+    overwrite_unnoticed(second, sound)
+    assert pqspark.analyze(spark, **options).counts["windows"] == 1
+    assert_one_clean_run(tmp_path / "w", records)
 
 
 def test_upkeep_spares_unanalysed_data_and_the_history_that_was_asked_for(spark, tmp_path):

@@ -52,10 +52,10 @@ def write(folder, *records):
     return paths
 
 
-def spoil_unnoticed(path):
-    """Whoever opens the file now will reject it, though a listing shows no change."""
+def overwrite_unnoticed(path, data=None):
+    """By default with zeros, so that whoever opens it will reject it. A listing shows no change."""
     status = path.stat()
-    path.write_bytes(bytes(status.st_size))
+    path.write_bytes(data or bytes(status.st_size))
     os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
 
 

@@ -32,7 +32,7 @@ from pqspark.warehouse.meter_days import MeterDay, MeterDays, days_in
 class Analysed:
     rows: DataFrame | None = None  # For `window_results`.
     stored: int = 0  # How many windows those hold.
-    failed: int = 0  # How many gave nothing but a reject.
+    failed: list[Window] = field(default_factory=list)  # Those that gave nothing but a reject.
     flawed: set[MeterDay] = field(default_factory=set)  # Days with samples that no window covers.
 
 
@@ -46,7 +46,7 @@ def analyze_batch(
     job.reject(from_json(text, Reject) for row in outcomes for text in row.rejects)
     sound = {(row.meter_id, row.window): row.sound for row in outcomes if row.sound is not None}
 
-    analysed = Analysed(failed=len(plan.windows) - len(sound))
+    analysed = Analysed(failed=[each for each in plan.windows if each[:2] not in sound])
     for window in plan.windows:
         if not sound.get(window[:2]):
             analysed.flawed.update(window.days())

@@ -128,7 +128,7 @@ class _Analysis:
             "windows": 0,
             "samples": 0,
             "batches": len(batches),
-            "days_left": len({each.day for each in left}),
+            "days_left": len({each.day for each in left if not each.is_retry}),
         }
         if self._period != ALL_TIME and not any(each.to_analyse for each in due):
             raise _no_samples(job, narrowed=True)
@@ -159,12 +159,13 @@ class _Analysis:
         )
         job.run.counts["windows"] += analysed.stored
         job.run.counts["samples"] += sum(window.samples for window in plan.windows)
-        self._failed += analysed.failed
+        retried = {each.key for each in batch if each.is_retry}
+        self._failed += sum(retried.isdisjoint(window.days()) for window in analysed.failed)
         if plan.windows and not analysed.stored and not job.store.has(WINDOW_ROWS) and alone:
             raise job.nothing_usable(
                 f"Nothing of {job.run.source} could be analysed. Check the source."
             )
-        if changing:
+        if analysed.stored or thorough:
             with job.stage("publish", "Stitching and writing tables"):
                 if analysed.rows is not None:
                     job.store.append(WINDOW_ROWS, analysed.rows)

@@ -35,6 +35,7 @@ class Due:
     samples: int
     digest: int | None
     stale: bool  # Its samples or settings are not those that were analysed.
+    flawed: bool  # They are, but some could not be read, and may have been restored.
     unpublished: bool
     left_by: str | None  # The run that began on it and did not finish.
     # Windows between these two times are redone unless they were analysed since the request.
@@ -49,7 +50,11 @@ class Due:
 
     @property
     def to_analyse(self) -> bool:
-        return self.stale or self.request is not None
+        return self.stale or self.flawed or self.request is not None
+
+    @property
+    def is_retry(self) -> bool:
+        return not (self.stale or self.unpublished or self.request)
 
 
 class Expired(NamedTuple):
@@ -82,7 +87,7 @@ class Agenda:
         )
 
     def due(self, again: bool, only: Collection[str] | None) -> list[Due]:
-        """The days in the order of work: what a killed run left, then the newest first.
+        """The days in the order of work: what a killed run left, the newest first, then retries.
 
         With `again`, all of the period is redone. But if the same was asked before and has not
         been finished, that goes on.
@@ -98,6 +103,7 @@ class Agenda:
             "digest",
             selected.alias("selected"),
             (selected & ~current).alias("stale"),
+            (selected & current & ~F.col("analysed.whole")).alias("flawed"),
             F.expr(
                 "published IS NOT NULL AND NOT "
                 "(published.rules <=> publishing AND published.data <=> status) AS unpublished"
@@ -108,7 +114,9 @@ class Agenda:
             F.col("requested.at").alias("requested_at"),
             F.when(selected, F.col("requested.rules")).alias("request"),
         )
-        wanted = F.expr("stale OR unpublished OR request IS NOT NULL") | (F.col("selected") & again)
+        wanted = F.expr("stale OR flawed OR unpublished OR request IS NOT NULL") | (
+            F.col("selected") & again
+        )
         table = found.where(wanted).toArrow()
         due: list[Due] = records({name: table[name] for name in table.column_names}, Due)
         if again:
@@ -118,6 +126,7 @@ class Agenda:
             due,
             key=lambda each: (
                 each.left_by is None,
+                each.is_retry,
                 -each.day,
                 known[each.meter_id].group or "",
                 each.meter_id,
@@ -129,8 +138,9 @@ class Agenda:
         if max_days is None or not due:
             return due
         (latest,) = self._days.where("published IS NOT NULL").agg(F.max("day")).collect()[0]
-        past = {each.day for each in due if latest is None or each.day <= latest}
-        put_off = set(sorted(past, reverse=True)[max_days:])
+        past = (each for each in due if latest is None or each.day <= latest)
+        ordered = sorted(past, key=lambda each: (each.is_retry, -each.day))
+        put_off = set(list(dict.fromkeys(each.day for each in ordered))[max_days:])
         return [each for each in due if each.left_by or each.day not in put_off]
 
     def batches(self, due: list[Due]) -> list[list[Due]]:

@@ -15,7 +15,7 @@ from pyspark.sql import functions as F
 
 from pqspark import __version__
 from pqspark.engine.reading.listing import Listing, TableSource, locate
-from pqspark.engine.reading.pieces import PIECE_SCHEMA, ParquetReader, located, to_batch
+from pqspark.engine.reading.pieces import DAMAGED, PIECE_SCHEMA, ParquetReader, located, to_batch
 from pqspark.engine.reading.sources import (
     PIECES,
     MeterExtent,
@@ -59,7 +59,7 @@ class IndexedDay:
     """What one file holds of one meter's day. A cache: it may be deleted between runs."""
 
     source: Annotated[str, "A digest of the source's name."]
-    file_key: Annotated[int, "A digest of the file's name, size and time, and of how it is read."]
+    file_key: Annotated[int | None, "A digest of its name, size, time and how it is read."]
     path: Annotated[str, "The file."]
     meter_id: Annotated[str | None, "The meter; null for a reject, or a file with no samples."]
     day: Annotated[int | None, "The UTC day, counted from the epoch."]
@@ -156,6 +156,7 @@ class _Indexed:
         self._files = job.settle(keyed_files(job, listing, reader))
         self._known = self._stored()  # Of files past and present.
         self._unsaved: DataFrame | None = None
+        self._unkept: list[DataFrame] = []
         self._unreadable: DataFrame | None = None
 
         new, gone, listed = self._compare()
@@ -196,10 +197,14 @@ class _Indexed:
         if self._unsaved is not None:
             self._job.store.append(SOURCE_INDEX, self._unsaved)
             self._known, self._unsaved = self._stored(), None
+            for rows in self._unkept:
+                self._known = self._known.unionByName(rows)
 
     def prune(self) -> None:
         if self._stale:
-            rows = self._rows().repartitionByRange("day").sortWithinPartitions("day")
+            rows = self._stored().join(self._rows(), "file_key", "left_semi")
+            names = self._stored().where("file_key IS NULL")
+            rows = rows.unionByName(names).repartitionByRange("day").sortWithinPartitions("day")
             self._job.store.replace(SOURCE_INDEX, rows, f"source = '{self._name}'")
 
     def _stored(self) -> DataFrame:
@@ -239,9 +244,24 @@ class _Indexed:
             files = job.keep(new.where(F.pmod("file_key", F.lit(commits)) == number))
             rows = self._index(files, count // commits)
             self._known, self._unsaved = self._known.unionByName(rows), rows
-            # Too many rejects fail each run until they are mended, so they must stay new.
-            if job.weigh(_unreadable(rows).count(), count // commits, "new files"):
-                self._unsaved = rows.join(_unreadable(rows), "path", "left_anti")
+            if not rows.where("reject IS NOT NULL").isEmpty():
+                self._set_aside(rows, count // commits)
+
+    def _set_aside(self, rows: DataFrame, count: int) -> None:
+        """Weigh the rejects among some new files, and leave out of the index those to try again.
+
+        A damaged file may be restored with no sign of it, so only its name is kept. But too many
+        rejects are not even named, and so fail each run until they are mended.
+        """
+        named = self._known.where("file_key IS NULL").select("path")
+        unreadable = _unreadable(rows)
+        again = rows.where(F.col("reject").contains(DAMAGED)).select("path").distinct()
+        repeats, rejected = again.intersect(named).count(), unreadable.subtract(named).count()
+        names = again.subtract(named).withColumn("source", F.lit(self._name))
+        if self._job.weigh(rejected, count - repeats, "new files"):
+            again, names = again.union(unreadable), names.limit(0)
+        self._unsaved = rows.join(again, "path", "left_anti").unionByName(names, True)
+        self._unkept.append(rows.join(again, "path", "left_semi"))
 
     def _index(self, files: DataFrame, count: int) -> DataFrame:
         settings: dict[str, str] = {}

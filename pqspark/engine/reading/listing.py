@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import reduce
 
@@ -49,7 +50,8 @@ class Listing:
         reader = reader.schema(self.schema) if self.schema else reader.option("mergeSchema", True)
         if self.root is not None:
             reader = reader.option("basePath", self.root)
-        return reader.parquet(*map(_literal, uris))
+        with opening(without_secrets(self.root or uris[0])):
+            return reader.parquet(*map(_literal, uris))
 
 
 def source_name(source: TableSource) -> str:
@@ -62,18 +64,28 @@ def locate(job: Job, source: TableSource | list[File], storage: Storage) -> List
     if isinstance(source, list):
         uris = [_literal(each.uri) for each in source]
         return Listing(_frame(spark, source), lambda: spark.read.parquet(*uris), direct=True)
-    try:
+    with opening(source_name(source)):
         found = source if isinstance(source, DataFrame) else _open(job, source, storage)
-    except (PySparkException, Py4JJavaError) as error:
-        cause = without_secrets(first_line(getattr(error, "java_exception", error)))
-        name = source_name(source)
-        raise InputError(f"{name} cannot be opened: {cause}. Check the path.") from None
     if wanted == "direct" and not (isinstance(found, Listing) and found.direct):
         raise InputError(
             f"Executors cannot read the files of {source_name(source)} directly. Set "
             "engine.read_path to auto."
         )
     return found
+
+
+@contextmanager
+def opening(name: str) -> Iterator[None]:
+    """Explain why Spark cannot open a table."""
+    try:
+        yield
+    except (PySparkException, Py4JJavaError) as error:
+        if "FAILED_READ_FILE" in str(error):  # The job names that file.
+            raise
+        cause = without_secrets(first_line(getattr(error, "java_exception", error)))
+        raise InputError(
+            f"{name} cannot be opened: {cause}. Check the path and its files."
+        ) from None
 
 
 def is_catalog_table(job: Job, name: str) -> bool:

@@ -48,6 +48,9 @@ PIECE_SCHEMA = pa.schema(
 #: What reading a damaged or unexpected file can raise.
 READ_ERRORS = (InputError, OSError, pa.ArrowException)
 
+#: How the reason begins where a file's bytes are at fault, rather than its columns or rows.
+DAMAGED = "It cannot be read"
+
 _CARRIED_NS = 10 * SECOND_NS
 _BATCH_ROWS = 2**18
 _BATCH_FRAMES = 256
@@ -74,9 +77,7 @@ def to_batch(pieces: Iterable[Piece]) -> pa.RecordBatch:
 def reject_for(error: Exception, source: str, meter_id: str | None = None) -> Reject:
     reason = str(error)
     if not isinstance(error, InputError):
-        reason = (
-            f"It cannot be read: {first_line(error)}. Restore it, or take it out of the archive."
-        )
+        reason = f"{DAMAGED}: {first_line(error)}. Restore it, or take it out of the archive."
     return Reject(source=without_secrets(source), meter_id=meter_id, reason=without_secrets(reason))
 
 

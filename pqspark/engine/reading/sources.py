@@ -13,7 +13,7 @@ from pyspark.sql.types import ArrayType, TimestampType
 
 from pqspark.analysis.results import from_json, to_json
 from pqspark.engine.reading import pieces as piece
-from pqspark.engine.reading.listing import Listing, TableSource, locate, source_name
+from pqspark.engine.reading.listing import Listing, TableSource, locate, opening, source_name
 from pqspark.engine.reading.pieces import PIECE_SCHEMA, READ_ERRORS, ParquetReader, Piece
 from pqspark.engine.reading.storage import File, Storage
 from pqspark.engine.runtime.job import Job
@@ -86,7 +86,9 @@ def open_source(job: Job, source: TableSource | list[File], period: Span) -> Sou
         files = job.keep(found.files)
         pieces = point_at(job, files, files.count(), reader, period)
         return _opened(job, pieces, reader, period, {})
-    return scan(job, found.table() if isinstance(found, Listing) else found, reader, [period])
+    with opening(reader.name):
+        table = found.table() if isinstance(found, Listing) else found
+    return scan(job, table, reader, [period])
 
 
 def point_at(
