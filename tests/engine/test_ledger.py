@@ -70,9 +70,10 @@ def test_a_full_run_that_is_bounded_goes_on_where_it_stopped(spark, tmp_path):
     assert pqspark.analyze(spark, **options).counts["batches"] == 0
 
 
+@pytest.mark.system
 def test_late_data_and_a_moved_meter_touch_only_their_own_rows(spark, tmp_path):
     records, warehouse = (
-        [record(1, "a"), record(1, "far"), record(1, "b", "18:00:00")],
+        [record(1, "a"), record(1, "far"), record(1, "b", "06:00:00")],
         tmp_path / "w",
     )
     meters = [replace(each.meter, site=site) for each, site in zip(records, "xyx", strict=True)]

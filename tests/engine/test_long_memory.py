@@ -142,6 +142,7 @@ def test_a_night_ends_the_event_of_a_week_before(publish, tmp_path):
     assert (event.duration_s, event.truncated) == (8 * 86_400, False)
 
 
+@pytest.mark.system
 def test_samples_are_stored_once_and_follow_their_episode(publish, tmp_path):
     """Of three episodes, an event that spans them all keeps the first and the last."""
     start = FIRST * DAY + HOUR

@@ -102,6 +102,7 @@ def test_spark_gives_one_pass(
     assert_same_rows(read_tables(tmp_path / "w", one_pass), one_pass)
 
 
+@pytest.mark.system
 def test_faults_follow_line_data_the_far_end_and_trips_that_come_later(spark, tmp_path):
     shots = Reclosing(LineFault(1), dead_times_s=[2])  # The second is after midnight.
     recloser = SimulatedMeter(start="2026-03-05T23:59:58", duration_s=5, disturbances=[shots])
