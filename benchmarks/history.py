@@ -6,6 +6,7 @@ The past's source files are empty, so a run that opened one would reject it.
 import json
 import re
 from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +37,7 @@ METERS = archives.listed(100)
 RECORD_S, RATE = 30, 7680
 FIRST_DAY = 20_000
 
+_READ_DAYS = 4
 _TIMES = re.compile(r"(.*_)?(time|start|end|at)|slot")
 _COPIED = [*tables.DAY_TABLES, tables.EVENT_WAVEFORMS, WINDOW_ROWS, DAY_SUMMARIES]
 
@@ -45,6 +47,7 @@ class History:
 
     def __init__(self, spark: SparkSession, root: Path, days: int) -> None:
         self.spark, self.warehouse, self.today = spark, root / "warehouse", FIRST_DAY + days
+        self.late_day = max(self.today - 304, FIRST_DAY + 2)  # ten months back
         self.sources = {"Delta": root / "source", "folder": root / "source" / "data"}
         schema = tables.WAVEFORMS.schema
         write_deltalake(self.sources["Delta"], schema.empty_table())
@@ -57,7 +60,7 @@ class History:
         self.add_files([(meter.meter_id, day, 12) for day in past for meter in METERS], empty=True)
         DeltaTable(self.sources["Delta"]).create_checkpoint()
         for table in _COPIED:
-            _repeat(self.warehouse / table.name, days)
+            _repeat(self.warehouse / table.name, days, self.late_day - FIRST_DAY)
         coverage = DeltaTable(self.warehouse / "coverage").to_pyarrow_table()
         copies = [_shifted_table(coverage, day) for day in range(1, days)]
         write_deltalake(self.warehouse / "coverage", pa.concat_tables(copies), mode="append")
@@ -142,22 +145,44 @@ class History:
             job.store.replace(ledger.LEDGER, entries.coalesce(1))
 
 
-def _repeat(folder: Path, days: int) -> None:
-    """Copy each file of the first day to all later ones."""
-    table = DeltaTable(folder)
-    for uri in table.file_uris():
+def _repeat(folder: Path, days: int, late: int) -> None:
+    """Copy each file of the first day to all later ones.
+
+    Far from tonight and from the late day, only the log's times are shifted, which is quicker.
+    """
+    table, added = DeltaTable(folder), []
+    ranged = table.metadata().configuration["delta.dataSkippingStatsColumns"].split(",")
+    for number, uri in enumerate(table.file_uris()):
         rows = pq.ParquetFile(uri).read()
-        if len(rows) == 0:
-            continue
-        copies = []
-        for day in range(1, days):
-            copy = _shifted_table(rows, day)
+        rows = rows.select([name for name in rows.column_names if name != "date"])
+        bounds = {name: pc.min_max(rows[name]).as_py() for name in ranged}
+        for day in range(1, days if len(rows) else 0):
+            date = str(to_date((FIRST_DAY + day) * DAY))
+            path = folder / f"date={date}" / f"{number}.parquet"
+            path.parent.mkdir(exist_ok=True)
             if folder.name == DAY_SUMMARIES.name:
-                copy = _with_evidence(copy)
-            date = pa.repeat(to_date((FIRST_DAY + day) * DAY), len(copy))
-            copies.append(copy.append_column("date", date))
-        write_deltalake(table, pa.concat_tables(copies), mode="append", partition_by=["date"])
-    DeltaTable(folder).create_checkpoint()
+                pq.write_table(_with_evidence(_shifted_table(rows, day)), path, store_schema=False)
+            elif min(days - day, abs(late - day)) <= _READ_DAYS:
+                pq.write_table(_shifted_table(rows, day), path, store_schema=False)
+            else:
+                path.hardlink_to(uri)
+            name, statistics = str(path.relative_to(folder)), _statistics(len(rows), bounds, day)
+            added.append(AddAction(name, path.stat().st_size, {"date": date}, 0, True, statistics))
+    if added:
+        table.create_write_transaction(added, "append", table.schema(), ["date"])
+        DeltaTable(folder).create_checkpoint()
+
+
+def _statistics(rows: int, bounds: dict[str, dict[str, object]], days: int) -> str:
+    statistics = {
+        "numRecords": rows,
+        "minValues": {name: each["min"] for name, each in bounds.items()},
+        "maxValues": {name: each["max"] for name, each in bounds.items()},
+        "nullCount": dict.fromkeys(bounds, 0),
+    }
+    return json.dumps(
+        statistics, default=lambda time: (time + timedelta(days)).isoformat(timespec="milliseconds")
+    )
 
 
 def _with_evidence(summaries: pa.Table) -> pa.Table:

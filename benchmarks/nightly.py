@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pqspark
-from benchmarks.history import FIRST_DAY, METERS, History
+from benchmarks.history import METERS, History
 from benchmarks.probes import MIB, usage
 from pqspark.settings import Settings, load_settings
 
@@ -36,8 +36,7 @@ class Cost(NamedTuple):
 def night(history: History, source: Path, settings: Settings, late: bool = False) -> Cost:
     spark, files = history.spark, [(meter.meter_id, history.today, 12) for meter in METERS]
     if late:
-        day = max(history.today - 304, FIRST_DAY + 2)
-        files += [("m42", day, 12), ("m42", day, 18)]
+        files += [("m42", history.late_day, hour) for hour in (12, 18)]
     history.add_files(files)
     statistics = spark._jvm.org.apache.hadoop.fs.FileSystem.getGlobalStorageStatistics().get("file")
     statistics.reset()
