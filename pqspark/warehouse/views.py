@@ -10,8 +10,9 @@ from pyspark.sql import SparkSession
 
 from pqspark.errors import SettingsError, WarehouseError, first_line
 from pqspark.tables import TABLES, WINDOW_RESULTS
+from pqspark.tables.table import Table
 from pqspark.warehouse import DEFAULT_WAREHOUSE
-from pqspark.warehouse.frames import text_literal
+from pqspark.warehouse.frames import identifier, text_literal
 from pqspark.warehouse.hadoop import Location
 from pqspark.warehouse.store import Warehouse
 
@@ -69,9 +70,9 @@ def register_views(
             f"The URI of {store.name} holds credentials, which the catalog would show to all. "
             "Put them in Spark's configuration."
         )
-    schema = ".".join(map(_quoted, database.split(".")))
+    schema = ".".join(map(identifier, database.split(".")))
     written = {
-        name: (table.comment, f"SELECT * FROM delta.{_quoted(store.path(table))}")
+        name: (table.comment, _whole(store, table))
         for name, table in TABLES.items()
         if table != WINDOW_RESULTS and store.has(table)
     }
@@ -99,5 +100,11 @@ def register_views(
     return [*written, *derived]
 
 
-def _quoted(name: str) -> str:
-    return "`" + name.replace("`", "``") + "`"
+def _whole(store: Warehouse, table: Table) -> str:
+    """A query for a table, with null in the columns that were added since its last write."""
+    stored = store.spark.table(store.sql_name(table)).columns
+    columns = [
+        identifier(name) if name in stored else f"CAST(NULL AS {kind}) AS {identifier(name)}"
+        for name, kind in store.read(table).dtypes
+    ]
+    return f"SELECT {', '.join(columns)} FROM {store.sql_name(table)}"

@@ -2,11 +2,26 @@
 
 import os
 import time
+from dataclasses import replace
+from operator import attrgetter
 
+import pyarrow.parquet as pq
 import pytest
 
 import pqspark
+from pqspark import tables
+from pqspark.engine.planning import ledger
+from pqspark.engine.planning.ledger import ANALYSED, LEDGER, REQUESTED
+from pqspark.engine.reading.pieces import PieceLoader
+from pqspark.engine.reading.sources import open_source
 from pqspark.engine.reading.storage import Storage
+from pqspark.engine.runtime.job import running
+from pqspark.engine.upkeep.expiry import expire_waveforms
+from pqspark.formats.stored_frames import encode
+from pqspark.settings import Settings
+from pqspark.times import ALL_TIME, DAY, MINUTE, Span, now
+from pqspark.warehouse.frames import to_frame
+from pqspark.warehouse.store import Warehouse
 from tests.support.invariance import read_tables
 from tests.support.records import (
     FailingStorage,
@@ -87,3 +102,55 @@ def test_upkeep_spares_unanalysed_data_and_the_history_that_was_asked_for(spark,
     pqspark.ingest(spark, tmp_path / "first", **options)
     assert pqspark.analyze(spark, full=True, **options).counts["windows"] == 4
     assert_one_clean_run(tmp_path / "w", analysed + unanalysed)
+
+
+def frames_with_a_damaged_one(*records):
+    """As compressed rows, of which the last fails its seal."""
+    rows = [
+        encode(frame, compress=True)
+        for each in records
+        for one in each.recordings()
+        for frame in one.frames()
+    ]
+    rows[-1].samples = rows[-1].samples[:-9] + bytes(9)
+    return rows
+
+
+def test_no_day_expires_that_has_a_damaged_frame_or_awaits_a_rerun(spark, tmp_path):
+    rows = frames_with_a_damaged_one(record(1), record(5), record(9), record(13), record(17))
+    store, first = Warehouse(spark, tmp_path), rows[0].start_time // DAY
+    store.stamp()
+    store.append(tables.WAVEFORMS, to_frame(spark, tables.WAVEFORMS, rows).coalesce(1))
+    counts = pqspark.analyze(
+        spark, warehouse=tmp_path, config={"engine": {"read_path": "scan"}}
+    ).counts
+    assert counts["windows"] == 5
+    # The scan does not say on which of a batch's days a meter's damaged frame lay.
+    with running(spark, tmp_path, "maintain", Settings()) as job:
+        expire_waveforms(job, first + 99)
+    assert job.run.counts["frames_expired"] == 0
+
+    assert pqspark.analyze(spark, warehouse=tmp_path).counts["rejects"] == 1
+    entries = {
+        each.day - first: each
+        for each in sorted(store.rows(LEDGER), key=attrgetter("written_at"))
+        if each.stage == ANALYSED
+    }
+    requested = replace(entries[4], stage=REQUESTED)
+    outdated = replace(entries[8], rules="earlier settings", written_at=entries[8].written_at + 1)
+    ledger.record(store, [requested, outdated, replace(entries[0], written_at=now())])
+    with running(spark, tmp_path, "maintain", Settings()) as job:
+        expire_waveforms(job, first + 99)
+    frames = read_tables(tmp_path, ["waveforms"])["waveforms"]
+    assert sorted(set(frames.start_time.dt.day)) == [5, 9, 17]
+
+
+def test_a_damaged_frame_in_a_row_group_that_is_read_once_reaches_its_window(spark, tmp_path):
+    rows = frames_with_a_damaged_one(record(1))
+    pq.write_table(tables.WAVEFORMS.to_arrow(rows), tmp_path / "frames.parquet")
+    with running(spark, tmp_path / "w", "ingest", Settings(), dry_run=True) as job:
+        source = replace(open_source(job, tmp_path / "frames.parquet", ALL_TIME), scattered=True)
+        pieces = source.gather(lambda each: each.where("meter_id = 'm'")).toPandas()
+    loader = PieceLoader(source.reader, "m", pieces)
+    loader.load(Span(rows[0].start_time, rows[0].start_time + MINUTE))
+    assert len(loader.rejects) == 1

@@ -18,11 +18,15 @@ def public_rows(warehouse):
     }
 
 
+@pytest.mark.system
 def test_it_migrates_though_killed_and_takes_a_new_day_alone(spark, tmp_path, monkeypatch):
     warehouse = first_format.unpack(tmp_path / "w")
     options, before = {"warehouse": warehouse, "config": CONFIG}, public_rows(warehouse)
     query = "SELECT event_count FROM findings WHERE finding = 'cable_incipient_fault'"
     assert pqspark.sql(spark, query, warehouse=warehouse).first().event_count == 3
+
+    assert "worst_sags" in pqspark.register_views(spark, "first_format", warehouse=warehouse)
+    assert spark.table("first_format.worst_sags").count() > 0
 
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):  # noqa: PT012
         patch.setattr(to_format_2, "_start_ledger", lambda *_: 1 / 0)

@@ -16,10 +16,11 @@ from pqspark.engine.planning.agenda import Agenda
 from pqspark.engine.planning.plan import Plan, Window
 from pqspark.engine.planning.windows import WINDOW_KEY, Grid, cut_windows
 from pqspark.engine.publishing.layers import layers_of, windows_with
+from pqspark.engine.reading.pieces import may_lack_samples
 from pqspark.engine.reading.sources import Source
 from pqspark.engine.runtime.job import Job
 from pqspark.engine.runtime.workers import freeze_libraries
-from pqspark.tables.archive import Coverage, Meter
+from pqspark.tables.archive import Meter
 from pqspark.tables.bookkeeping import Reject
 from pqspark.times import Span
 from pqspark.warehouse import jvm
@@ -39,14 +40,19 @@ class Analysed:
 def analyze_batch(
     job: Job, plan: Plan, grid: Grid, period: Span, meters: Mapping[str, Meter], agenda: Agenda
 ) -> Analysed:
-    if plan.source is None or not plan.windows:
+    if plan.source is None:
         return Analysed()
-    doubted = bool(job.rejects)  # Then a window may lack a file without knowing it.
+    # Samples that were rejected before the windows were cut are lacking, unknown to them.
+    lacking = {key for key in meters if may_lack_samples(key, plan.source.rejects)}
+    doubted = {key for key in meters if may_lack_samples(key, job.rejects.values())}
+    analysed = Analysed(flawed={key for key in plan.days if key[0] in lacking})
+    if not plan.windows:
+        return analysed
     rows, outcomes = _run(job, plan.source, plan.windows, grid, period, meters)
     job.reject(from_json(text, Reject) for row in outcomes for text in row.rejects)
     sound = {(row.meter_id, row.window): row.sound for row in outcomes if row.sound is not None}
 
-    analysed = Analysed(failed=[each for each in plan.windows if each[:2] not in sound])
+    analysed.failed = [each for each in plan.windows if each[:2] not in sound]
     for window in plan.windows:
         if not sound.get(window[:2]):
             analysed.flawed.update(window.days())
@@ -111,7 +117,7 @@ def _poorer(
     rows: DataFrame,
     windows: list[Window],
     sound: Mapping[tuple[str, int], bool],
-    doubted: bool,
+    doubted: set[str],
     grid: Grid,
     agenda: Agenda,
     flawed: set[MeterDay],
@@ -122,7 +128,9 @@ def _poorer(
     reached = {each: set(each.days(*grid.reach)) for each in windows}
     expired = agenda.expired(MeterDays(key for keys in reached.values() for key in keys))
     suspects = [
-        each for each in windows if doubted or not sound[each[:2]] or reached[each] & expired.ever
+        each
+        for each in windows
+        if each.meter_id in doubted or not sound[each[:2]] or reached[each] & expired.ever
     ]
     if not suspects:
         return []
@@ -133,7 +141,10 @@ def _poorer(
     )
     poorer = []
     for window in suspects:
-        before, after = (_coverage(each, window) for each in (old, new))
+        # A range may cut a window short, and covers whole intervals whatever it was asked for.
+        fresh = _near(new, window)[0]
+        before = coverage_in(window.meter_id, fresh.core, _near(old, window))
+        after = fresh.content.coverage
         incomplete = not sound[window[:2]] or bool(reached[window] & expired.absent)
         was_complete = window.stored is not None and window.stored.fingerprint is not None
         adds = not covers(before, after)
@@ -154,11 +165,10 @@ def _outlines(rows: DataFrame) -> dict[MeterDay, list[Layer[Outline]]]:
     return layers
 
 
-def _coverage(layers: Mapping[MeterDay, list[Layer[Outline]]], window: Window) -> list[Coverage]:
-    near = [
+def _near(layers: Mapping[MeterDay, list[Layer[Outline]]], window: Window) -> list[Layer[Outline]]:
+    return [
         each for key in window.days() for each in layers[key] if each.core.overlaps(window.core)
     ]
-    return coverage_in(window.meter_id, window.core, near)
 
 
 def _frame(job: Job, windows: list[Window]) -> DataFrame:

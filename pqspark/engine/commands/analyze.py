@@ -28,7 +28,7 @@ from pqspark.tables.bookkeeping import Run
 from pqspark.times import ALL_TIME, DAY, Span, parse_period, to_date
 from pqspark.warehouse import DEFAULT_WAREHOUSE
 from pqspark.warehouse.hadoop import Location
-from pqspark.warehouse.meter_days import MeterDays
+from pqspark.warehouse.meter_days import MeterDay, MeterDays
 
 _FEW_WINDOWS = 2000
 _WINDOWS_A_DAY = 144
@@ -116,11 +116,14 @@ class _Analysis:
         self._job, self._archive, self._fleet, self._agenda = job, archive, fleet, agenda
         self._grid, self._period = grid, period
         self._publisher = Publisher(job, fleet.known)
-        self._unsaved_meters, self._published, self._failed = fleet.changed, False, 0
+        self._unsaved_meters, self._published = fleet.changed, False
+        self._unpublished: set[MeterDay] = set()
+        self._failed = self._failed_again = 0  # Windows that gave nothing but a reject.
 
     def run(self, due: list[Due], max_days: int | None) -> None:
         job, taken = self._job, self._agenda.within(due, max_days)
         batches, left = self._agenda.batches(taken), set(due) - set(taken)
+        self._unpublished = {each.key for each in due if each.unpublished}
         job.run.healed_runs = sorted({each.left_by for each in due if each.left_by})
         job.run.counts |= {
             "meters": len(self._fleet.usable),
@@ -147,7 +150,7 @@ class _Analysis:
             raise _no_samples(job, narrowed=True)
         changing = MeterDays(key for window in plan.windows for key in window.days())
         changing = changing.plus(each.key for each in batch if each.unpublished)
-        thorough = any(each.unpublished for each in batch)
+        thorough = not self._unpublished.isdisjoint(changing)
         if len(plan.windows) + _WINDOWS_A_DAY * len(changing) * thorough < _FEW_WINDOWS:
             job.expect_few_rows()
         job.begin()
@@ -160,7 +163,8 @@ class _Analysis:
         job.run.counts["windows"] += analysed.stored
         job.run.counts["samples"] += sum(window.samples for window in plan.windows)
         retried = {each.key for each in batch if each.is_retry}
-        self._failed += sum(retried.isdisjoint(window.days()) for window in analysed.failed)
+        self._failed += len(analysed.failed)
+        self._failed_again += sum(not retried.isdisjoint(each.days()) for each in analysed.failed)
         if plan.windows and not analysed.stored and not job.store.has(WINDOW_ROWS) and alone:
             raise job.nothing_usable(
                 f"Nothing of {job.run.source} could be analysed. Check the source."
@@ -192,7 +196,9 @@ class _Analysis:
         self._archive.remember()
         self._archive.prune()
         windows = job.run.counts["windows"]
-        job.weigh(self._failed, self._failed + windows, "windows")
+        # Old failures count only until a run has finished in spite of them.
+        failed = self._failed if interrupted else self._failed - self._failed_again
+        job.weigh(failed, failed + windows, "windows")
         if job.rejects:
             job.warn(
                 f"{len(job.rejects)} part(s) of the input were set aside, and {windows} window(s) "

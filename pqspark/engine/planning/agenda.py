@@ -59,7 +59,7 @@ class Due:
 
 class Expired(NamedTuple):
     ever: set[MeterDay]
-    absent: set[MeterDay]  # Those that have not been restored.
+    absent: set[MeterDay]  # Those that have not been restored as they were.
 
 
 class Agenda:
@@ -159,10 +159,11 @@ class Agenda:
 
     def expired(self, days: MeterDays) -> Expired:
         rows = self._days.where(F.col("expired").isNotNull() & F.col("day").isin(list(days.by_day)))
+        absent = "digest IS NULL OR coalesce(digest != expired.data, false)"
         found = {
-            (row[0], row[1]): row[2] for row in rows.select("meter_id", "day", "digest").collect()
+            (row[0], row[1]): row[2] for row in rows.selectExpr("meter_id", "day", absent).collect()
         }
-        return Expired(set(found), {key for key, digest in found.items() if digest is None})
+        return Expired(set(found), {key for key, lacking in found.items() if lacking})
 
     def open(self, batch: list[Due], changing: MeterDays) -> None:
         """Note, before any of their rows is written, which days are not to be trusted."""

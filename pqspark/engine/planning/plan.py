@@ -41,6 +41,7 @@ class Window(NamedTuple):
 @dataclass
 class Plan:
     source: Source | None = None
+    days: list[MeterDay] = field(default_factory=list)
     windows: list[Window] = field(default_factory=list)
     has_samples: bool = False  # Whether any window has data, changed or not.
 
@@ -65,7 +66,7 @@ def plan_batch(
     found = plan_windows(source.pieces, grid, period).select(
         "meter_id", "window", "samples", "digest"
     )
-    stored, plan = _stored_windows(job, grid, wanted), Plan(source)
+    stored, plan = _stored_windows(job, grid, wanted), Plan(source, list(due))
     for meter_id, number, samples, digest in zip(
         *found.toArrow().to_pydict().values(), strict=True
     ):

@@ -299,7 +299,7 @@ class _Indexed:
         if only is not None:
             rows = rows.where(F.col("meter_id").isin(list(only)) | F.col("meter_id").isNull())
         self._totals = self._job.settle(rows)
-        self.meters, self._scattered = take_stock(self._job, self._totals)
+        self.meters, self._scattered, _ = take_stock(self._job, self._totals)
 
 
 def keyed_files(job: Job, listing: Listing, reader: ParquetReader) -> DataFrame:

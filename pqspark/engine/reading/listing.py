@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import reduce
+from urllib.parse import unquote
 
 import pyarrow as pa
 from py4j.protocol import Py4JJavaError
@@ -167,8 +168,8 @@ def _of_table(job: Job, table: DataFrame, detail: Row, direct: bool) -> Listing 
     mapped = (detail.properties or {}).get("delta.columnMapping.mode", "none") != "none"
     if detail.format == "delta" and not mapped and not features & _OPAQUE_FEATURES:
         files = _live_files(job.spark, detail.location)
-    elif detail.format == "parquet":
-        files = _by_spark(job.spark, [_literal(each) for each in table.inputFiles()])
+    elif str(detail.format).lower() == "parquet":
+        files = _by_spark(job.spark, [_literal(unquote(each)) for each in table.inputFiles()])
     else:
         return table
     deletes = False

@@ -7,7 +7,7 @@ On the scan path it carries ten seconds of samples through the shuffle. No Spark
 import hashlib
 import pickle
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
@@ -81,19 +81,23 @@ def reject_for(error: Exception, source: str, meter_id: str | None = None) -> Re
     return Reject(source=without_secrets(source), meter_id=meter_id, reason=without_secrets(reason))
 
 
+def may_lack_samples(meter_id: str, rejects: Iterable[Reject]) -> bool:
+    """Whether any of some rejects could be a meter's samples."""
+    return any(
+        each.meter_id == meter_id or (each.meter_id is None and each.reason.startswith(DAMAGED))
+        for each in rejects
+    )
+
+
 def carried(layout: Layout, table: pa.Table, source: str, span: Span) -> Iterator[Piece]:
     """A batch of rows as pieces that carry their samples."""
     for meter_id in layout.meter_ids(table):
-        try:
-            buckets: dict[int, list[Any]] = defaultdict(list)
-            for fragment in layout.fragments(table, meter_id, span):
-                for part in (
-                    _by_time(fragment) if isinstance(fragment, Readings) else fragment.frames()
-                ):
-                    buckets[_extent(part)[0] // _CARRIED_NS].append(part)
-        except READ_ERRORS as error:
-            yield Piece(reject=to_json(reject_for(error, source, meter_id)))
-            continue
+        buckets: dict[int, list[Any]] = defaultdict(list)
+        for part in _parts(layout, table, meter_id, span):
+            if isinstance(part, Exception):
+                yield Piece(reject=to_json(reject_for(part, source, meter_id)))
+            else:
+                buckets[_extent(part)[0] // _CARRIED_NS].append(part)
         for parts in buckets.values():
             firsts, lasts = zip(*map(_extent, parts), strict=True)
             yield Piece(
@@ -104,6 +108,23 @@ def carried(layout: Layout, table: pa.Table, source: str, span: Span) -> Iterato
                 digest=sum(map(_digest, parts)) % 2**32,
                 payload=pickle.dumps(parts, pickle.HIGHEST_PROTOCOL),
             )
+
+
+def _parts(
+    layout: Layout, table: pa.Table, meter_id: str, span: Span
+) -> Sequence[Readings | Recording | Exception]:
+    """One meter's samples in short parts. A bad frame does not take the others with it."""
+    try:
+        return [
+            part
+            for each in layout.fragments(table, meter_id, span)
+            for part in (_by_time(each) if isinstance(each, Readings) else each.frames())
+        ]
+    except READ_ERRORS as error:
+        if len(table) == 1 or layout.kind in ("instant", "value"):
+            return [error]
+    halves = table[: len(table) // 2], table[len(table) // 2 :]
+    return [part for half in halves for part in _parts(layout, half, meter_id, span)]
 
 
 def unplaced(layout: Layout, table: pa.Table, source: str) -> Iterator[Piece]:

@@ -48,6 +48,7 @@ class Source:
     reader: ParquetReader
     meters: dict[str, MeterExtent]
     scattered: bool  # Whether each row group mixes many meters or windows.
+    rejects: Sequence[Reject] = ()  # What Spark's scan left out of the pieces.
 
     def gather(self, assign: Callable[[DataFrame], DataFrame]) -> DataFrame:
         """Apply `assign`, which picks pieces for tasks, in the cheapest form to read."""
@@ -59,11 +60,13 @@ class Source:
             for row in (row for batch in batches for row in batch.to_pylist()):
                 try:
                     table, layout = reader.read(row["path"], row["row_group"])
+                    pieces = list(piece.carried(layout, table, row["path"], ALL_TIME))
                 except READ_ERRORS:
+                    pieces = []
+                if not pieces or any(each.reject for each in pieces):
                     # Point at it again, so that each window that needed it reports it.
-                    yield piece.to_batch(Piece(**each) for each in row["pieces"])
-                    continue
-                yield piece.to_batch(piece.carried(layout, table, row["path"], ALL_TIME))
+                    pieces = [Piece(**each) for each in row["pieces"]]
+                yield piece.to_batch(pieces)
 
         wanted = assign(self.pieces).select(*PIECE_SCHEMA.names).distinct()
         row_groups = wanted.groupBy("path", "row_group").agg(
@@ -150,8 +153,8 @@ def batch_settings(layout: Layout) -> dict[str, str]:
     return _NARROW_ROWS if layout.kind in ("instant", "value") else {}
 
 
-def take_stock(job: Job, pieces: DataFrame) -> tuple[dict[str, MeterExtent], bool]:
-    """Note the rejects. Returns each meter's extent, and whether the pieces are scattered."""
+def take_stock(job: Job, pieces: DataFrame) -> tuple[dict[str, MeterExtent], bool, list[Reject]]:
+    """Each meter's extent, whether the pieces are scattered, and the rejects, which it notes."""
     totals: list[Row] = (
         pieces.groupBy("meter_id", "reject")
         .agg(
@@ -162,12 +165,13 @@ def take_stock(job: Job, pieces: DataFrame) -> tuple[dict[str, MeterExtent], boo
         )
         .collect()
     )
-    job.reject(from_json(row.reject, Reject) for row in totals if row.reject)
+    rejects = [from_json(row.reject, Reject) for row in totals if row.reject]
+    job.reject(rejects)
     meters = [row for row in totals if row.meter_id is not None]
     samples, rereads = sum(row.samples for row in meters), sum(row.rereads for row in meters)
     scattered = rereads > _MOST_REREADS * samples + _FEW_SAMPLES
     extents = {row.meter_id: MeterExtent(row.first, row.last) for row in meters}
-    return extents, scattered and job.settings.engine.read_path == "auto"
+    return extents, scattered and job.settings.engine.read_path == "auto", rejects
 
 
 def _opened(
@@ -176,8 +180,8 @@ def _opened(
     wanted = (F.col("first_time") < period.end) & (F.col("last_time") >= period.start)
     pieces = job.keep(pieces.where(wanted | F.col("reject").isNotNull()))
     with configured(job.spark, settings):
-        meters, scattered = take_stock(job, pieces)
-    return Source(pieces.where(F.col("reject").isNull()), reader, meters, scattered)
+        meters, scattered, rejects = take_stock(job, pieces)
+    return Source(pieces.where(F.col("reject").isNull()), reader, meters, scattered, rejects)
 
 
 def _pruned(

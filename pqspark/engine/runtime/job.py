@@ -49,6 +49,12 @@ _DRIVER_SETTINGS = {
     "spark.sql.optimizer.canChangeCachedPlanOutputPartitioning": "true",
 }
 
+# Spark's scan fails alike on a store's errors and on bad content, and only the cause tells which.
+_STORE_FAILED = re.compile(
+    r"FILE_NOT_EXIST|Input/output error|Permission denied|\b(FileNotFound|Access\w+|Socket\w*|"
+    r"Connect\w*|UnknownHost|BlockMissing|AWS\w+|NoAuthWithAWS|AbfsRest\w+)Exception"
+)
+
 _THREADS = 3  # A small Delta commit mostly waits, so several overlap well.
 
 Item = TypeVar("Item")
@@ -275,9 +281,14 @@ def _of_storage(message: str) -> Exception | None:
     if failure := re.findall(r"(?m)^(?:pqspark\.errors\.)?StorageError: (.*)", message):
         return StorageError(failure[-1])
     if unreadable := re.search(r"FAILED_READ_FILE.*?reading file (\S+?)\.(\s|$)", message):
+        path = without_secrets(unreadable[1])
+        if cause := _STORE_FAILED.search(message):
+            return StorageError(
+                f"The store failed to give {path}: {cause[0]}. Check the store and its rights, "
+                "and run again."
+            )
         return InputError(
-            f"Spark's scan cannot read {without_secrets(unreadable[1])}. Run again if the store "
-            "failed; else restore the file, or take it out of the table."
+            f"Spark's scan cannot read {path}. Restore the file, or take it out of the table."
         )
     return None
 

@@ -15,6 +15,12 @@ from pqspark.warehouse.store import on_days
 def expire_waveforms(job: Job, first_kept: int) -> None:
     """Delete the meter-days before a day whose very frames the ledger has as analysed whole."""
     store = job.store
+    # A day is also waiting if it is to be redone, or if its meter has had other settings since.
+    newest = "max_by(analysed.rules, if(analysed.rules IS NULL, NULL, analysed.at))"
+    standing = ledger.standing(store).selectExpr(
+        "*",
+        f"analysed.rules <=> {newest} OVER (PARTITION BY meter_id) AND requested.rules IS NULL AS settled",
+    )
     held = (
         store.read(tables.WAVEFORMS)
         .where(F.col("date") <= F.lit(to_date(first_kept * DAY)))
@@ -22,9 +28,14 @@ def expire_waveforms(job: Job, first_kept: int) -> None:
         .agg(
             F.count("*").alias("frames"), F.pmod(F.sum("checksum"), F.lit(DIGESTS)).alias("digest")
         )
-        .join(ledger.standing(store), ["meter_id", "day"], "left")
+        .join(standing, ["meter_id", "day"], "left")
         .selectExpr(
-            "meter_id", "day", "frames", "analysed.data <=> digest AS seen", "analysed.whole"
+            "meter_id",
+            "day",
+            "frames",
+            "digest",
+            "analysed.data <=> digest AND settled AS seen",
+            "analysed.whole",
         )
     )
     days = {(row.meter_id, row.day): row for row in held.collect()}
@@ -45,7 +56,14 @@ def expire_waveforms(job: Job, first_kept: int) -> None:
     ledger.record(
         store,
         (
-            Entry(meter_id=meter_id, day=day, stage=EXPIRED, run_id=run_id, written_at=time)
+            Entry(
+                meter_id=meter_id,
+                day=day,
+                stage=EXPIRED,
+                run_id=run_id,
+                written_at=time,
+                data=days[meter_id, day].digest,
+            )
             for meter_id, day in expiring
         ),
     )
@@ -61,6 +79,6 @@ def _say_spared(keys: set[MeterDay]) -> str:
     named = ", ".join(meters[:5]) + (f" and {len(meters) - 5} more" if len(meters) > 5 else "")
     return (
         f"{len(keys):,} meter-day(s) of raw waveforms were spared, since they or the days beside "
-        f"them have not been analysed whole: {named}, from {min(dates)} to {max(dates)}. "
+        f"them are not analysed whole, or await a rerun: {named}, from {min(dates)} to {max(dates)}. "
         "Run analyze with no range, and see `rejects`."
     )
