@@ -125,12 +125,6 @@ def test_no_day_expires_that_has_a_damaged_frame_or_awaits_a_rerun(spark, tmp_pa
         spark, warehouse=tmp_path, config={"engine": {"read_path": "scan"}}
     ).counts
     assert counts["windows"] == 5
-    # The scan does not say on which of a batch's days a meter's damaged frame lay.
-    with running(spark, tmp_path, "maintain", Settings()) as job:
-        expire_waveforms(job, first + 99)
-    assert job.run.counts["frames_expired"] == 0
-
-    assert pqspark.analyze(spark, warehouse=tmp_path).counts["rejects"] == 1
     entries = {
         each.day - first: each
         for each in sorted(store.rows(LEDGER), key=attrgetter("written_at"))

@@ -22,11 +22,11 @@ from pqspark.engine.runtime.job import Job
 from pqspark.engine.runtime.workers import freeze_libraries
 from pqspark.tables.archive import Meter
 from pqspark.tables.bookkeeping import Reject
-from pqspark.times import Span
+from pqspark.times import ALL_TIME, Span
 from pqspark.warehouse import jvm
 from pqspark.warehouse.frames import conform, floor_divide, plain_schema
 from pqspark.warehouse.layout import laid_out
-from pqspark.warehouse.meter_days import MeterDay, MeterDays, days_in
+from pqspark.warehouse.meter_days import MeterDay, MeterDays, day_span, days_in
 
 
 @dataclass
@@ -43,9 +43,11 @@ def analyze_batch(
     if plan.source is None:
         return Analysed()
     # Samples that were rejected before the windows were cut are lacking, unknown to them.
-    lacking = {key for key in meters if may_lack_samples(key, plan.source.rejects)}
-    doubted = {key for key in meters if may_lack_samples(key, job.rejects.values())}
-    analysed = Analysed(flawed={key for key in plan.days if key[0] in lacking})
+    left_out, rejects = plan.source.rejects, list(job.rejects.values())
+    analysed = Analysed(
+        flawed={key for key in plan.days if may_lack_samples(key[0], day_span(key[1]), left_out)}
+    )
+    doubted = {key for key in meters if may_lack_samples(key, ALL_TIME, rejects)}
     if not plan.windows:
         return analysed
     rows, outcomes = _run(job, plan.source, plan.windows, grid, period, meters)

@@ -8,6 +8,7 @@ import hashlib
 import pickle
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
@@ -27,7 +28,7 @@ from pqspark.signal.arrays import constant_runs
 from pqspark.signal.readings import FIT_REACH, Readings, fit_frames
 from pqspark.signal.recording import LOWEST_RATE, Recording
 from pqspark.tables.bookkeeping import Reject
-from pqspark.times import MINUTE, SECOND, SECOND_NS, Span
+from pqspark.times import DAY, MINUTE, SECOND, SECOND_NS, Span
 from pqspark.warehouse.hadoop import without_secrets
 
 PIECE_SCHEMA = pa.schema(
@@ -81,11 +82,12 @@ def reject_for(error: Exception, source: str, meter_id: str | None = None) -> Re
     return Reject(source=without_secrets(source), meter_id=meter_id, reason=without_secrets(reason))
 
 
-def may_lack_samples(meter_id: str, rejects: Iterable[Reject]) -> bool:
-    """Whether any of some rejects could be a meter's samples."""
+def may_lack_samples(meter_id: str, span: Span, rejects: Iterable[Reject]) -> bool:
+    """Whether any of some rejects could be a meter's samples in a span."""
     return any(
-        each.meter_id == meter_id or (each.meter_id is None and each.reason.startswith(DAMAGED))
+        span.overlaps(Span(each.start_time or span.start, each.end_time or span.end))
         for each in rejects
+        if each.meter_id == meter_id or (each.meter_id is None and each.reason.startswith(DAMAGED))
     )
 
 
@@ -93,9 +95,9 @@ def carried(layout: Layout, table: pa.Table, source: str, span: Span) -> Iterato
     """A batch of rows as pieces that carry their samples."""
     for meter_id in layout.meter_ids(table):
         buckets: dict[int, list[Any]] = defaultdict(list)
-        for part in _parts(layout, table, meter_id, span):
-            if isinstance(part, Exception):
-                yield Piece(reject=to_json(reject_for(part, source, meter_id)))
+        for part in _parts(layout, table, source, meter_id, span):
+            if isinstance(part, Reject):
+                yield Piece(reject=to_json(part))
             else:
                 buckets[_extent(part)[0] // _CARRIED_NS].append(part)
         for parts in buckets.values():
@@ -111,8 +113,8 @@ def carried(layout: Layout, table: pa.Table, source: str, span: Span) -> Iterato
 
 
 def _parts(
-    layout: Layout, table: pa.Table, meter_id: str, span: Span
-) -> Sequence[Readings | Recording | Exception]:
+    layout: Layout, table: pa.Table, source: str, meter_id: str, span: Span
+) -> Sequence[Readings | Recording | Reject]:
     """One meter's samples in short parts. A bad frame does not take the others with it."""
     try:
         return [
@@ -121,10 +123,19 @@ def _parts(
             for part in (_by_time(each) if isinstance(each, Readings) else each.frames())
         ]
     except READ_ERRORS as error:
-        if len(table) == 1 or layout.kind in ("instant", "value"):
-            return [error]
+        reject = reject_for(error, source, meter_id)
+    if layout.kind in ("instant", "value"):
+        return [reject]
+    if len(table) == 1:
+        with suppress(*READ_ERRORS, ValueError):
+            (frame,) = layout.extents(table)
+            first, last = int(frame.firsts_ns[0]) // 1000, int(frame.lasts_ns[0]) // 1000
+            # By whole days, since every frame of a file may be bad.
+            start, end = Span(first, last + 1).snap(DAY)
+            reject = replace(reject, start_time=start, end_time=end)
+        return [reject]
     halves = table[: len(table) // 2], table[len(table) // 2 :]
-    return [part for half in halves for part in _parts(layout, half, meter_id, span)]
+    return [part for half in halves for part in _parts(layout, half, source, meter_id, span)]
 
 
 def unplaced(layout: Layout, table: pa.Table, source: str) -> Iterator[Piece]:

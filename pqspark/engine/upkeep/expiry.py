@@ -16,10 +16,11 @@ def expire_waveforms(job: Job, first_kept: int) -> None:
     """Delete the meter-days before a day whose very frames the ledger has as analysed whole."""
     store = job.store
     # A day is also waiting if it is to be redone, or if its meter has had other settings since.
-    newest = "max_by(analysed.rules, if(analysed.rules IS NULL, NULL, analysed.at))"
+    closed_at = "if(analysed.rules IS NULL, NULL, analysed.at)"
+    newest = f"max_by(analysed.rules, {closed_at}) OVER (PARTITION BY meter_id)"
     standing = ledger.standing(store).selectExpr(
         "*",
-        f"analysed.rules <=> {newest} OVER (PARTITION BY meter_id) AND requested.rules IS NULL AS settled",
+        f"analysed.rules <=> {newest} AND requested.rules IS NULL AS settled",
     )
     held = (
         store.read(tables.WAVEFORMS)
@@ -79,6 +80,6 @@ def _say_spared(keys: set[MeterDay]) -> str:
     named = ", ".join(meters[:5]) + (f" and {len(meters) - 5} more" if len(meters) > 5 else "")
     return (
         f"{len(keys):,} meter-day(s) of raw waveforms were spared, since they or the days beside "
-        f"them are not analysed whole, or await a rerun: {named}, from {min(dates)} to {max(dates)}. "
-        "Run analyze with no range, and see `rejects`."
+        f"them are not analysed whole, or await a rerun: {named}, from {min(dates)} to "
+        f"{max(dates)}. Run analyze with no range, and see `rejects`."
     )
