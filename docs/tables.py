@@ -8,8 +8,8 @@ INTRODUCTION = """# Tables
 
 Delta tables at `<warehouse>/<name>`, readable by Spark, delta-rs and DuckDB. Times are UTC. Ids
 derive from content, so a rerun gives the same ones. `fault_stages`, the typed columns of
-`window_results`, and tables that are not listed here are the engine's own, and no part of the public
-interface."""
+`window_results`, and tables that are not listed here are the engine's own, and no part of the
+public interface."""
 
 
 def page() -> str:

@@ -28,7 +28,8 @@ def neutral_facts(around: Surroundings) -> Facts:
     neutral = change.mean(axis=0)
     shifts, displaced = np.abs(neutral), _displaced(phasors)
     top = int(np.argmax(shifts))
-    high, traces = shifts > 0.7 * shifts[top], around.voltages.values()
+    high = shifts > 0.7 * shifts[top]
+    offsets = np.array([each.spectra[:, 0] / abs(each.first) for each in around.voltages.values()])
     return {
         "neutral_shift_pu": shifts[top],
         "shift_persistence": shifts[np.argmax(high) :].min() / (shifts[top] + TINY),
@@ -39,7 +40,7 @@ def neutral_facts(around: Surroundings) -> Facts:
         "displaced_least": displaced[np.argmax(high) :].min(),
         "line_change_over_shift": peak(change - neutral) / (shifts[top] + TINY),
         **ranked("earthed", dict(zip("abc", 1 - np.abs(phasors[:, top]), strict=True))),
-        "neutral_offset_pu": peak(sum(each.spectra[:, 0] / abs(each.first) for each in traces)) / 6,
+        "neutral_offset_pu": peak(offsets.sum(axis=0)) / 6,
         **profile("shift", shifts),
         **_freewheeling(phasors.mean(axis=0)[np.argmax(high) + 1 :]),
         **_strikes(around),
@@ -73,16 +74,17 @@ def _freewheeling(neutral: np.ndarray) -> Facts:
 def _strikes(around: Surroundings) -> Facts:
     """The spikes of the residual current, or else the jumps of the neutral's voltage."""
     points = around.points
-    neutral = sum(each.change / abs(each.first) for each in around.voltages.values()) / 3
-    slope = np.gradient(neutral)
+    neutral = np.mean([each.change / abs(each.first) for each in around.voltages.values()], axis=0)
+    slope = np.asarray(np.gradient(neutral))
     facts = {"neutral_jump": peak(slope) * points / (2 * np.pi) / (peak(neutral) + TINY)}
     sharp = np.abs(np.diff(slope))
     if len(around.currents) == 3:
-        residual = sum(each.change for each in around.currents.values()) * around.polarity
+        residual = around.polarity * np.sum([each.change for each in around.currents.values()], 0)
         sharp = np.abs(np.diff(residual))
         # A sound feeder's residual current only charges its own capacitance.
-        norms = np.linalg.norm(residual) * np.linalg.norm([slope, neutral], axis=1) + TINY
-        facts["charging_share"], facts["in_phase_share"] = [slope, neutral] @ residual / norms
+        shapes = np.array([slope, neutral])
+        norms = np.linalg.norm(residual) * np.linalg.norm(shapes, axis=1) + TINY
+        facts["charging_share"], facts["in_phase_share"] = shapes @ residual / norms
         facts["residual_peak"] = peak(residual) / around.load
     for name, share in (("strong", 0.4), ("faint", 0.12)):
         least = max(share * sharp.max(), 6 * float(np.median(sharp)))

@@ -24,14 +24,14 @@ def pulse_facts(around: Surroundings) -> Facts:
     start, end = _pulse(trace, load)
     ended = end < trace.cycles.size - trace.points
     later = np.abs(trace.phasors[end // trace.points + 1 :])
-    facts = {
+    facts: Facts = {
         **ranked("surge", surges),
         "overload": max(peak(each.cycles) for each in around.currents.values()) / load,
         "pulse_peak_a": peak(trace.cycles),
         "pulse_cycles": (end - start) / trace.points,
         "pulse_ended": float(ended),
         "tripped": float(trace.live and np.any(later < _TRIPPED * abs(trace.first))),
-        "idle_share": np.mean(np.abs(trace.change[start:end]) < 0.05 * surges[name] * load),
+        "idle_share": float(np.mean(np.abs(trace.change[start:end]) < 0.05 * surges[name] * load)),
     }
     facts |= _shed(around, name, start, end)
     facts |= _third_harmonics(around, name, max(start // trace.points - 1, 0))
