@@ -8,6 +8,7 @@ from pqspark.diagnosis.cause.facts.phases import Facts, leading, per_phase
 from pqspark.diagnosis.cause.surroundings import FEWEST_POINTS_FOR_PULSE, FEWEST_POINTS_FOR_SHAPE
 
 _TAP_PU = 0.00625  # A step regulator's.
+_LARGEST_TAP_PU = 0.0185  # On-load tap changers go up to 1.67 %; a tenth more allows for noise.
 _SHIFTED_PU = 0.1  # A healthy neutral stays well within this.
 _DEAD_PU = 0.2
 _LOADED = 5  # Times the noise.
@@ -255,7 +256,7 @@ CAUSES = {
         ),
         Cause(
             "tap_change",
-            _has_voltage,
+            lambda facts: _has_voltage(facts) and facts["moved_max"] < _LARGEST_TAP_PU,
             _tap,
             ("the voltage stepped cleanly by {tap_percent:+.2f} %, the size of a tap",),
         ),
