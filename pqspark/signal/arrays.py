@@ -11,10 +11,15 @@ Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
 
+#: Fractional positions are rounded to so many parts of a sample.
+EXACT_STEPS = 2.0**20
+
 
 def runs(mask: Mask) -> list[tuple[int, int]]:
     """The half-open index ranges over which `mask` is true."""
-    changes = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    padded = np.zeros(len(mask) + 2, bool)
+    padded[1:-1] = mask
+    changes = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
     return list(zip(changes[::2], changes[1::2], strict=True))
 
 
@@ -27,9 +32,9 @@ def constant_runs(values: NDArray[np.generic]) -> list[tuple[int, int]]:
 
 
 def exact(positions: Floats) -> Floats:
-    """Round fractional sample positions to 2**-20.
+    """Round fractional sample positions.
 
     Adding a whole index to such a number loses no bit, so that a result does not depend on
     how far from the window's first sample it lies.
     """
-    return np.rint(positions * 2.0**20) / 2.0**20
+    return np.rint(positions * EXACT_STEPS) / EXACT_STEPS

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pqspark.signal.arrays import Floats, Integers, exact
+from pqspark.signal.arrays import EXACT_STEPS, Floats, Integers, exact
 from pqspark.times import SECOND_NS
 
 
@@ -31,7 +31,10 @@ class SampleClock:
         return (self.time_ns(positions) + 500) // 1000
 
     def time(self, position: float) -> int:
-        return int(self.times(position))
+        """`times` for one position, at a tenth of NumPy's cost."""
+        frame = max(self.firsts.searchsorted(position, "right") - 1, 0)
+        offset = (position - self.firsts.item(frame)) * SECOND_NS / self.rates.item(frame)
+        return (self.starts_ns.item(frame) + round(offset) + 500) // 1000
 
     def positions_ns(self, times_ns: ArrayLike) -> Floats:
         frame = np.maximum(np.searchsorted(self.starts_ns, np.asarray(times_ns), "right") - 1, 0)
@@ -40,7 +43,10 @@ class SampleClock:
 
     def position(self, time: int) -> float:
         """The fractional position of a time in microseconds."""
-        return float(self.positions_ns(time * 1000))
+        time_ns = int(time) * 1000
+        frame = max(self.starts_ns.searchsorted(time_ns, "right") - 1, 0)
+        offset = (time_ns - self.starts_ns.item(frame)) * self.rates.item(frame) / SECOND_NS
+        return self.firsts.item(frame) + round(offset * EXACT_STEPS) / EXACT_STEPS
 
     def rates_at(self, positions: ArrayLike) -> Floats:
         return self.rates[self._frame(positions)]
@@ -51,4 +57,4 @@ class SampleClock:
         return SampleClock(self.firsts[frames] - first, self.starts_ns[frames], self.rates[frames])
 
     def _frame(self, positions: ArrayLike) -> Integers:
-        return np.maximum(np.searchsorted(self.firsts, np.asarray(positions), "right") - 1, 0)
+        return np.maximum(self.firsts.searchsorted(np.asarray(positions), "right") - 1, 0)

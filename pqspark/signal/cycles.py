@@ -45,7 +45,7 @@ class CycleGrid:
 
     def between(self, start: int, end: int) -> slice:
         """The entries whose times lie in a half-open range."""
-        return slice(*np.searchsorted(self.times, (start, end)).tolist())
+        return slice(*self.times.searchsorted((start, end)).tolist())
 
 
 def track_cycles(

@@ -12,8 +12,9 @@ _RESTING_SHARE = 0.7  # while it rests at one of them for this share of the time
 
 def adc_step(samples: Samples | Floats) -> float:
     """The step of which all differences between the samples are multiples; else zero."""
-    gaps = np.diff(np.unique(samples).astype(np.float64))
-    if len(gaps) == 0:
+    ordered = np.sort(samples).astype(np.float64)
+    gaps = ordered[1:] - ordered[:-1]
+    if len(gaps := gaps[gaps > 0]) == 0:
         return 0.0
     step = float(gaps[gaps < 1.5 * gaps.min()].mean())
     multiples = gaps / step
@@ -22,6 +23,8 @@ def adc_step(samples: Samples | Floats) -> float:
 
 def only_toggles(samples: Samples | Floats) -> bool:
     """Whether an input is flat, or moves by no more than a count or two."""
+    if len(set(samples[:: max(len(samples) // 23, 1)].tolist())) > _DITHERED_VALUES:
+        return False  # As nearly always, a few samples settle it.
     _, counts = np.unique(samples, return_counts=True)
     return len(counts) <= _TOGGLED_VALUES or (
         len(counts) <= _DITHERED_VALUES and bool(counts.max() > _RESTING_SHARE * len(samples))

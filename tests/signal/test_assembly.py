@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pqspark import InputError, Recording
+from pqspark.signal.clock import SampleClock
 from pqspark.signal.readings import Readings, fit_frames
 from pqspark.signal.recording import Scale
 from pqspark.signal.stretch import assemble
@@ -117,3 +118,12 @@ def test_a_rate_that_follows_the_mains_makes_no_gaps_and_keeps_time():
     (stretch,) = assemble(fit_frames([Readings("m", times, {"va": indices.astype(np.float32)})]))
     assert np.array_equal(stretch.channels["va"], indices)
     assert np.abs(stretch.clock.time_ns(indices) - times).max() < 1000
+
+
+@given(st.floats(-50, 20_000), st.integers(-(10**5), 3 * 10**6))
+def test_a_clock_gives_one_value_as_it_gives_many(position, offset):
+    starts_ns = START_NS + np.array([0, 999_999_871])
+    clock = SampleClock(np.array([0, 7680]), starts_ns, np.array([7680.001, 7679.2]))
+    time = START_NS // 1000 + offset
+    assert clock.time(position) == clock.times([position])[0]
+    assert clock.position(time) == clock.positions_ns([time * 1000])[0]

@@ -75,12 +75,11 @@ class WaveformDetector(Detector):
                 first = _onset(excerpt, change, int(fired[0]))
                 last = max(min(change.end, excerpt.offset + int(fired[-1]) + 1), first)
                 last = max(last, self.held_until(signals, channel, change) or 0)
-                start_time, end_time = signals.stretch.clock.times([first, last]).tolist()
                 yield Detection(
                     detector=self.name,
                     channel=channel,
-                    start_time=start_time,
-                    end_time=end_time,
+                    start_time=signals.stretch.clock.time(first),
+                    end_time=signals.stretch.clock.time(last),
                     score=float(values[since].max()),
                     threshold=self.limit(excerpt),
                     label=self.label(excerpt),

@@ -1,7 +1,7 @@
 """A piece of one channel that may hold a change, after the healthy cycles that it is judged by."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from pqspark.signal.arrays import Floats, Integers, Samples
 from pqspark.signal.channels import PHASE_CURRENTS
 from pqspark.signal.residuals import delayed, interpolate
-from pqspark.signal.signals import Signals
+from pqspark.signal.signals import Signals, shared
 
 #: The sum of the phase currents, which is three times their zero sequence.
 ZERO_SEQUENCE = "i0"
@@ -18,6 +18,7 @@ ZERO_SEQUENCE = "i0"
 LEAD_CYCLES = 12
 
 _LEAST_SHARE = 0.25  # A phase that carries less of the largest one's load is judged against that.
+_KEPT_SAMPLES = 3_000_000  # With what is derived from them, about 100 MB.
 
 
 def watched_voltages(signals: Signals) -> list[str]:
@@ -79,6 +80,7 @@ class Excerpt:
     voltage: bool
     offset: int = 0
     partner: "Excerpt | None" = None
+    _resampled: dict[int, tuple[Floats, Integers]] = field(default_factory=dict, init=False)
 
     @property
     def cycle(self) -> int:
@@ -115,6 +117,11 @@ class Excerpt:
 
     def resampled(self, per_cycle: int) -> tuple[Floats, Integers]:
         """Means over equal parts of a cycle, and the sample at which each is complete."""
+        if per_cycle not in self._resampled:
+            self._resampled[per_cycle] = self._means(per_cycle)
+        return self._resampled[per_cycle]
+
+    def _means(self, per_cycle: int) -> tuple[Floats, Integers]:
         step = self.period / per_cycle
         first = self.start - (LEAD_CYCLES * per_cycle - 1) * step
         centres = np.arange(first, len(self.samples) - 1 - step / 2, step)
@@ -128,7 +135,32 @@ class Excerpt:
 
 
 def cut_excerpt(signals: Signals, channel: str, first: int, last: int, noise: float) -> Excerpt:
-    """The excerpt that judges the samples from `first` to `last`, or from the second cycle."""
+    """The excerpt that judges the samples from `first` to `last`, or from the second cycle.
+
+    Each detector asks for the same ones, so they are kept, up to a limit that a storm may reach.
+    """
+    kept, key = _kept(signals), (channel, first, last, noise)
+    if key in kept.excerpts:
+        return kept.excerpts[key]
+    excerpt = _cut(signals, channel, first, last, noise)
+    if kept.samples + len(excerpt.samples) <= _KEPT_SAMPLES:
+        kept.excerpts[key] = excerpt
+        kept.samples += len(excerpt.samples)
+    return excerpt
+
+
+@dataclass
+class _Kept:
+    excerpts: dict[tuple[str, int, int, float], Excerpt] = field(default_factory=dict)
+    samples: int = 0
+
+
+@shared
+def _kept(signals: Signals) -> _Kept:
+    return _Kept()
+
+
+def _cut(signals: Signals, channel: str, first: int, last: int, noise: float) -> Excerpt:
     grid = signals.grid
     half_cycle = min(int(np.searchsorted(grid.crossings, first)), len(grid) - 1)
     period = float(grid.periods[half_cycle])

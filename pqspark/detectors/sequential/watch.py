@@ -29,7 +29,7 @@ _ALIKE_PU = 0.01  # unless its rms is below this.
 _LIVE_PU = 0.1  # A lower voltage is not watched.
 _OFF_IDEAL_PU = 0.08  # Clean cycles that are further from a sine of 1 pu are a disturbance.
 _PERIOD_REACH = 4 * SECOND // 10  # Any error of the period grows while the cycle is frozen.
-_KEPT_WATCHES = 300  # About 20 MB.
+_KEPT_WATCHES = 1500  # About 100 MB: enough for three phases with an event every few seconds.
 
 _LOBES = 6  # Of the low-pass kernel, on each side.
 _KERNEL_STEPS = 4096  # In each lobe.
@@ -130,21 +130,22 @@ def _set_watch(signals: Signals, channel: str, slot: int) -> Watch | None:
         return None
     whole = int(start)  # Kept apart from the fraction, whose last bits must not depend on it.
     offsets = (start - whole) + stride * np.arange(-lead, int(length / stride))
-    voltage = _band_limited(samples, whole, offsets, max(stride, 1.0), _kernel())
+    before = _band_limited(samples, whole, offsets[:lead], max(stride, 1.0), _kernel())
 
-    cycles = voltage[:lead].reshape(-1, CYCLE)
+    cycles = before.reshape(-1, CYCLE)
     ideal = cycles.mean(axis=0)
     peak = 2 * abs(ideal @ _TURN) / CYCLE
     level_pu = peak / (np.sqrt(2) * signals.references[channel])
     if level_pu < _LIVE_PU:
         return None
-    distortion = (voltage - ideal[np.arange(len(voltage)) % CYCLE]) / peak
     # Each clean cycle is set against the mean of the others, as a watched one is.
-    distortion[:lead] *= len(cycles) / (len(cycles) - 1)
-    if not _clean(distortion[:lead].reshape(-1, CYCLE)):
+    clean = (cycles - ideal) / peak * (len(cycles) / (len(cycles) - 1))
+    if not _clean(clean):
         return None
+    watched = _band_limited(samples, whole, offsets[lead:], max(stride, 1.0), _kernel())
+    watched -= ideal[np.arange(len(watched)) % CYCLE]
     return Watch(
-        distortion.astype(np.float32),
+        np.concatenate([clean.ravel(), watched / peak], dtype=np.float32),
         (ideal / peak).astype(np.float32),
         lead,
         clock.time(start),

@@ -85,13 +85,13 @@ def _transitions(
 ) -> Iterator[Transition]:
     finder = ChangeFinder(wave)
     changes = finder.complete(jumps)
-    spans = {change: Span(*clock.times(change).tolist()) for change in changes}
+    spans = {change: Span(*map(clock.time, change)) for change in changes}
     # A slow change may begin some cycles before anything detects it.
     wanted = [each for each, span in spans.items() if own.holds(min(span.end, span.start + _LEAD))]
     if not changes:
         wanted = changes = finder.faint_step(*(int(np.ceil(clock.position(at))) for at in own))
     for change, stage in zip(wanted, measure_stages(wave, changes, wanted), strict=True):
-        start_time, end_time = spans.get(change) or clock.times(change).tolist()
+        start_time, end_time = spans.get(change) or map(clock.time, change)
         yield Transition(
             channel=channel,
             start_time=start_time,
