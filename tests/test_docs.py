@@ -27,6 +27,7 @@ def test_the_reference_lists_every_public_name_and_option():
         (row,) = re.findall(rf"(?m)^\| `pqspark {name}\b.*", reference)
         own = {parameter.opts[0] for parameter in command.params} - {
             "--warehouse",
+            "--schema",
             "--config",
             "--master",
         }

@@ -8,8 +8,19 @@ from typing import Annotated
 import typer
 
 from pqspark import __version__
-from pqspark.cli import analysis, exporting, loading, query, reporting, showcase, training, upkeep
+from pqspark.cli import (
+    analysis,
+    exporting,
+    loading,
+    query,
+    reporting,
+    serving,
+    showcase,
+    training,
+    upkeep,
+)
 from pqspark.errors import PqsparkError, StorageError
+from pqspark.warehouse.support import require_version
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -22,6 +33,7 @@ for command in (
     exporting.export,
     training.train,
     upkeep.maintain,
+    serving.serve,
 ):
     app.command()(command)
 
@@ -51,6 +63,15 @@ class _ToStandardError(logging.Handler):
         )
 
 
+def _run(arguments: Sequence[str] | None) -> None:
+    try:
+        app(arguments, prog_name="pqspark")
+    except ImportError:  # An old PySpark lacks names that are imported before any check.
+        if pyspark := sys.modules.get("pyspark"):
+            require_version(pyspark.__version__)
+        raise
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, and exit: with 2 if the usage or the input is bad, 1 if storage failed."""
     log = logging.getLogger("pqspark")
@@ -59,7 +80,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for name in ("SQLQueryContextLogger", "DataFrameQueryContextLogger"):
         logging.getLogger(name).disabled = True  # PySpark would print each error again, as JSON.
     try:
-        app(arguments, prog_name="pqspark")
+        _run(arguments)
     except PqsparkError as error:
         print(error, file=sys.stderr)
         sys.exit(1 if isinstance(error, StorageError) else 2)

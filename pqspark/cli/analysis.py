@@ -1,6 +1,5 @@
 """`pqspark analyze`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -15,8 +14,10 @@ def analyze(
         str | None, typer.Option(metavar="PATH", help="A Parquet or Delta table to read in place.")
     ] = None,
     meters: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Nominal values and topology, as meters.csv."),
+        str | None,
+        typer.Option(
+            metavar="FILE", help="Nominal values and topology, as meters.csv: a path or a URI."
+        ),
     ] = None,
     start: options.StartOption = None,
     end: options.EndOption = None,
@@ -45,6 +46,7 @@ def analyze(
     ] = None,
     strict: options.StrictOption = False,
     warehouse: options.WarehouseOption = DEFAULT_WAREHOUSE,
+    schema: options.SchemaOption = None,
     config: options.ConfigOption = None,
     master: options.MasterOption = None,
 ) -> None:
@@ -54,18 +56,20 @@ def analyze(
     from pqspark.times import parse_period
 
     # All that can be checked without Spark is checked before it starts.
-    settings = load_settings(
-        config,
-        interval=interval,
-        window=window,
-        exhaustive=exhaustive or None,
-        detectors={"enabled": options.names(detectors)},
-    )
-    listed = read_meters(meters)
+    place = options.where(warehouse, schema)
+    with options.reading_uris(master, place):
+        settings = load_settings(
+            config,
+            interval=interval,
+            window=window,
+            exhaustive=exhaustive or None,
+            detectors={"enabled": options.names(detectors)},
+        )
+        listed = read_meters(meters)
     parse_period(start, end)
     counts = pqspark.analyze(
-        options.session(master),
-        warehouse=warehouse,
+        options.session(master, place),
+        **place,
         source=source,
         meters=listed.values(),
         start=start,

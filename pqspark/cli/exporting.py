@@ -27,21 +27,24 @@ def export(
         typer.Option(metavar="NAME", help="comtrade or csv. By default, as --out says."),
     ] = None,
     warehouse: options.WarehouseOption = DEFAULT_WAREHOUSE,
+    schema: options.SchemaOption = None,
     config: options.ConfigOption = None,
     master: options.MasterOption = None,
 ) -> None:
     """Write an event's or a time range's samples as COMTRADE or CSV."""
     from pqspark.settings import load_settings
 
-    load_settings(config)  # No setting bears on an export, but a wrong file is still an error.
+    place = options.where(warehouse, schema)
+    with options.reading_uris(master, place):
+        load_settings(config)  # No setting bears on an export, but a wrong file is still an error.
     paths = pqspark.export(
-        options.session(master),
+        options.session(master, place),
         out,
         event=event,
         meter=meter,
         start=start,
         end=end,
         format=format,
-        warehouse=warehouse,
+        **place,
     )
     typer.echo(f"Wrote {' and '.join(map(str, paths))}.")

@@ -53,6 +53,7 @@ def ingest(
     ] = False,
     strict: options.StrictOption = False,
     warehouse: options.WarehouseOption = DEFAULT_WAREHOUSE,
+    schema: options.SchemaOption = None,
     config: options.ConfigOption = None,
     master: options.MasterOption = None,
 ) -> None:
@@ -66,11 +67,13 @@ def ingest(
         "sample_rate": sample_rate,
         "channels": options.names(channels and channels.lower()),
     }
-    settings = load_settings(config, source=source)
+    place = options.where(warehouse, schema)
+    with options.reading_uris(master, place):
+        settings = load_settings(config, source=source)
     summary = pqspark.ingest(
-        options.session(master),
+        options.session(master, place),
         paths,
-        warehouse=warehouse,
+        **place,
         compress=compress,
         dry_run=dry_run,
         strict=strict,

@@ -33,6 +33,7 @@ def sql(
         typer.Option(metavar="DATABASE", help="Put the tables and views into Spark's catalog."),
     ] = None,
     warehouse: options.WarehouseOption = DEFAULT_WAREHOUSE,
+    schema: options.SchemaOption = None,
     config: options.ConfigOption = None,
     master: options.MasterOption = None,
 ) -> None:
@@ -42,16 +43,18 @@ def sql(
     from pqspark.settings import load_settings
     from pqspark.warehouse.views import register_views
 
-    load_settings(config)
+    place = options.where(warehouse, schema)
+    with options.reading_uris(master, place):
+        load_settings(config)
     if register is not None:
-        names = register_views(options.session(master), register, warehouse=warehouse)
+        names = register_views(options.session(master, place), register, **place)
         typer.echo(f"Registered in {register}: {', '.join(names)}.", err=bool(query))
         if not query:
             return
     if not query.strip():
         raise SettingsError('There is no query. Give one, such as "SHOW TABLES".')
     try:
-        result = pqspark.sql(options.session(master), query, warehouse=warehouse).toArrow()
+        result = pqspark.sql(options.session(master, place), query, **place).toArrow()
     except PySparkException as error:
         raise SettingsError(f"The query failed: {first_line(error)}. Correct it.") from None
     columns = [column.to_pylist(maps_as_pydicts="lossy") for column in result.columns]

@@ -15,6 +15,7 @@ def report(
     start: options.StartOption = None,
     end: options.EndOption = None,
     warehouse: options.WarehouseOption = DEFAULT_WAREHOUSE,
+    schema: options.SchemaOption = None,
     config: options.ConfigOption = None,
     master: options.MasterOption = None,
 ) -> None:
@@ -23,7 +24,9 @@ def report(
     from pqspark.settings import load_settings
     from pqspark.times import parse_period
 
-    load_settings(config)
+    place = options.where(warehouse, schema)
+    with options.reading_uris(master, place):
+        load_settings(config)
     parse_period(start, end)
-    written = write_report(options.session(master), out, warehouse=warehouse, start=start, end=end)
+    written = write_report(options.session(master, place), out, **place, start=start, end=end)
     typer.echo(f"Wrote {written}")

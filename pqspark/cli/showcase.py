@@ -16,14 +16,20 @@ def demo(
     warehouse: Annotated[
         str, typer.Option(metavar="DIR", help="Where to put the demo's tables and report.")
     ] = "pqspark-demo",
+    schema: Annotated[
+        str | None,
+        typer.Option(metavar="CATALOG.SCHEMA", help="Put the tables into a catalog instead."),
+    ] = None,
     config: options.ConfigOption = None,
     master: options.MasterOption = None,
 ) -> None:
     """Simulate a fleet whose equipment degrades, and show what is found against the truth."""
     from pqspark.settings import load_settings
 
-    settings = load_settings(config)
-    outcome = pqspark.demo(options.session(master), warehouse=warehouse, config=settings)
+    place = options.Where(warehouse=warehouse, schema=schema)
+    with options.reading_uris(master, place):
+        settings = load_settings(config)
+    outcome = pqspark.demo(options.session(master, place), **place, config=settings)
 
     typer.echo("\nEvents, against what was simulated:\n")
     print_table(
@@ -52,5 +58,7 @@ def demo(
     query = "SELECT meter_id, risk, finding, inspect FROM meters_to_inspect"
     typer.echo(f"\nOpen the report in a browser: {outcome.report}")
     typer.echo("Then ask in SQL, or analyse your own archive:")
-    typer.echo(f'  {program} sql --warehouse {shlex.quote(warehouse)} "{query}"')
+    again = ["--warehouse", warehouse] if schema is None else ["--schema", schema]
+    again += ["--master", master.split("/;")[0]] if master else []
+    typer.echo(f'  {program} sql {shlex.join(again)} "{query}"')
     typer.echo(f"  {program} analyze --source /path/to/parquet --meters meters.csv")

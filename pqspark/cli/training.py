@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from pqspark.cli import options
+from pqspark.formats.paths import is_uri
 from pqspark.warehouse import DEFAULT_WAREHOUSE
 
 
@@ -20,6 +21,7 @@ def train(
     ],
     out: Annotated[str, typer.Option(metavar="FILE", help="The model to write.")] = "model.npz",
     warehouse: options.WarehouseOption = DEFAULT_WAREHOUSE,
+    schema: options.SchemaOption = None,
     config: options.ConfigOption = None,
     master: options.MasterOption = None,
 ) -> None:
@@ -29,10 +31,12 @@ def train(
     from pqspark.settings import load_settings
 
     # All that can be checked without Spark is checked before it starts, and files need none.
-    settings = load_settings(config)
+    place = options.where(warehouse, schema)
+    with options.reading_uris(master, place):
+        settings = load_settings(config)
     stored = any(each.file is None for each in read_labels(labels, settings.source.timezone))
-    spark = options.session(master) if stored else None
-    training = learn(spark, labels, out=out, warehouse=warehouse, config=settings)
+    spark = options.session(master, place) if stored or is_uri(out) else None
+    training = learn(spark, labels, out=out, **place, config=settings)
     typer.echo("Confusion matrix of held-out examples (rows: true class, columns: class given)")
     typer.echo(training.confusion.to_string())
     typer.echo(f"{training.accuracy:.1%} were right.")

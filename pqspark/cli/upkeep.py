@@ -18,18 +18,21 @@ def maintain(
         bool, typer.Option("--compress", help="Compress the raw waveforms, without loss.")
     ] = False,
     warehouse: options.WarehouseOption = DEFAULT_WAREHOUSE,
+    schema: options.SchemaOption = None,
     config: options.ConfigOption = None,
     master: options.MasterOption = None,
 ) -> None:
     """Migrate, compact and vacuum the warehouse."""
     from pqspark.settings import load_settings
 
-    settings = load_settings(
-        config,
-        maintenance={"keep_waveform_days": keep_waveform_days},
-        storage={"compress": compress or None},
-    )
-    counts = pqspark.maintain(options.session(master), warehouse=warehouse, config=settings).counts
+    place = options.where(warehouse, schema)
+    with options.reading_uris(master, place):
+        settings = load_settings(
+            config,
+            maintenance={"keep_waveform_days": keep_waveform_days},
+            storage={"compress": compress or None},
+        )
+    counts = pqspark.maintain(options.session(master, place), **place, config=settings).counts
     if "frames_expired" in counts:
         typer.echo(f"Expired {counts['frames_expired']:,} frames of raw waveforms.")
     if "frames_compressed" in counts:

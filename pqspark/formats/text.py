@@ -5,12 +5,12 @@ import logging
 import re
 from collections.abc import Iterator
 from os import PathLike
-from pathlib import Path
 from typing import BinaryIO
 
 from pqspark.errors import InputError, SettingsError
 from pqspark.formats.limits import BLOCK_BYTES, LARGEST_HEADER, LONGEST_LINE
 from pqspark.formats.notes import Note
+from pqspark.formats.paths import read_bytes
 
 # The UTF-32 mark begins with that of UTF-16, so it comes first.
 _MARKS = {
@@ -130,8 +130,7 @@ class LineBlocks:
 def read_text(path: str | PathLike[str], largest: int = LARGEST_HEADER) -> str:
     """A small file, of settings or a list."""
     try:
-        with Path(path).open("rb") as stream:
-            data = stream.read(largest + 1)
+        data = read_bytes(path, largest + 1)
     except OSError as error:
         raise SettingsError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
     if len(data) > largest:

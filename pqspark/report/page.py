@@ -4,17 +4,15 @@ import logging
 from datetime import date
 from pathlib import Path
 
-from py4j.protocol import Py4JJavaError
-from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
 from pqspark.errors import SettingsError, first_line
 from pqspark.report.gather import gather
 from pqspark.report.render import render
 from pqspark.times import ALL_TIME, parse_period
-from pqspark.warehouse import DEFAULT_WAREHOUSE
+from pqspark.warehouse import DEFAULT_WAREHOUSE, small_files
 from pqspark.warehouse.hadoop import Location, is_uri, to_uri, without_secrets
-from pqspark.warehouse.jvm import HadoopPath
+from pqspark.warehouse.places import chosen
 from pqspark.warehouse.store import Warehouse
 
 log = logging.getLogger(__name__)
@@ -25,6 +23,7 @@ def write_report(
     out: Location,
     *,
     warehouse: Location = DEFAULT_WAREHOUSE,
+    schema: str | None = None,
     start: str | date | None = None,
     end: str | date | None = None,
 ) -> str:
@@ -33,11 +32,11 @@ def write_report(
     Args:
         spark: A session with Delta Lake.
         out: A path, or any URI that Spark can write. A file that is there is replaced.
-        warehouse: Where the tables are.
+        warehouse, schema: Where the tables are: in a folder, or in a catalog, as `main.pq`.
         start, end: A half-open range to report on. By default, all time.
     """
     period, uri = parse_period(start, end), to_uri(out)
-    store = Warehouse(spark, warehouse)
+    store = Warehouse(spark, chosen(warehouse, schema))
     contents = gather(store, period)
     if contents is None:
         log.warning(
@@ -48,12 +47,12 @@ def write_report(
     page = render(contents, period)
     try:
         if is_uri(uri):
-            HadoopPath(spark, uri).write_text(page)
+            small_files.write(spark, uri, page.encode())
         else:  # Hadoop would leave a checksum file beside it.
             Path(uri).parent.mkdir(parents=True, exist_ok=True)
             Path(uri).write_text(page, "utf-8")
-    except (OSError, Py4JJavaError, PySparkException) as error:
-        cause = first_line(getattr(error, "java_exception", error))
+    except OSError as error:
+        cause = error.strerror or first_line(error)
         problem = f"The report cannot be written to {uri}: {cause}."
         raise SettingsError(
             f"{without_secrets(problem)} Give --out a file that you may write."

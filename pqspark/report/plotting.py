@@ -16,6 +16,7 @@ from pqspark.report.traces import event_traces
 from pqspark.tables.archive import Meter
 from pqspark.warehouse import DEFAULT_WAREHOUSE
 from pqspark.warehouse.hadoop import Location
+from pqspark.warehouse.store import Warehouse
 from pqspark.warehouse.views import open_warehouse
 
 _POINTS = 60_000  # On each channel: four seconds at 15 kHz, and about what a browser can draw.
@@ -27,15 +28,20 @@ def plot_event(
     event_id: str,
     *,
     warehouse: Location = DEFAULT_WAREHOUSE,
+    schema: str | None = None,
 ) -> go.Figure:
     """An event's waveforms and rms with its transitions marked, as a Plotly figure.
 
     Args:
         source: A Spark session, to read `warehouse`; or the tables of `analyze_recordings`.
         event_id: From the table `events`.
-        warehouse: Where the tables are.
+        warehouse, schema: Where the tables are: in a folder, or in a catalog, as `main.pq`.
     """
-    found = source if isinstance(source, Mapping) else _read(source, warehouse, event_id)
+    found = (
+        source
+        if isinstance(source, Mapping)
+        else _read(open_warehouse(source, warehouse, schema), event_id)
+    )
     events, waveforms, transitions = (_rows_of(found[each.name], event_id) for each in _OF_AN_EVENT)
     if events.empty:
         raise InputError(f"There is no event {event_id!r}. Take an event_id from the table events.")
@@ -54,8 +60,8 @@ def plot_event(
     return figure.update_layout(template="none", title=style.label(title), margin_t=90)
 
 
-def _read(spark: SparkSession, warehouse: Location, event_id: str) -> dict[str, pd.DataFrame]:
-    store, own = open_warehouse(spark, warehouse), F.col("event_id") == event_id
+def _read(store: Warehouse, event_id: str) -> dict[str, pd.DataFrame]:
+    own = F.col("event_id") == event_id
     found = {table.name: store.read(table).where(own).toArrow() for table in _OF_AN_EVENT}
     found[tables.METERS.name] = store.read(tables.METERS).toArrow()
     return {name: rows.to_pandas(maps_as_pydicts="strict") for name, rows in found.items()}

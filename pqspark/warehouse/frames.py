@@ -22,6 +22,17 @@ def plain_schema(table: Table) -> StructType:
     return spark_schema(_plain(table.schema))
 
 
+def stored_schema(table: Table) -> StructType:
+    """With the comments, and the `date` that it is partitioned by."""
+    return StructType(
+        [
+            StructField(each.name, from_arrow_type(each.type), metadata={"comment": text.decode()})
+            for each in table.stored_schema
+            for text in [each.metadata[b"comment"]]
+        ]
+    )
+
+
 def to_frame(spark: SparkSession, table: Table, rows: Sequence[Any]) -> DataFrame:
     return spark.createDataFrame(table.to_arrow(rows), spark_schema(table.schema))
 
@@ -43,12 +54,7 @@ def conform(frame: DataFrame, table: Table) -> DataFrame:
     if table.dated_by not in (None, "date"):
         time = made.get(table.dated_by, _quoted(table.dated_by))
         made["date"] = F.date_from_unix_date(floor_divide(F.unix_micros(time), DAY).cast("int"))
-    commented = [
-        StructField(each.name, from_arrow_type(each.type), metadata={"comment": comment.decode()})
-        for each in table.stored_schema
-        for comment in [each.metadata[b"comment"]]
-    ]
-    return frame.withColumns(made).to(StructType(commented))
+    return frame.withColumns(made).to(stored_schema(table))
 
 
 def completed(frame: DataFrame, table: Table) -> DataFrame:

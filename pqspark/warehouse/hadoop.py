@@ -1,9 +1,13 @@
 """Paths and URIs."""
 
+import posixpath
 import re
+from collections.abc import Callable
 from os import PathLike, fspath
 
-from pqspark.formats.paths import local_path
+from pqspark.formats.paths import is_uri, local_path
+
+__all__ = ["Location", "is_uri", "literal", "qualify", "to_uri", "without_secrets"]
 
 #: What callers may pass as a path or a URI.
 Location = str | PathLike[str]
@@ -17,8 +21,26 @@ def to_uri(location: Location) -> str:
     return str(local_path(text).absolute())
 
 
-def is_uri(text: str) -> bool:
-    return re.match(r"[a-zA-Z][a-zA-Z0-9+.-]+:/", text) is not None
+def qualify(location: Location, default_store: str, user: Callable[[], str]) -> str:
+    """What a path or a URI leaves out, filled in from Hadoop's `fs.defaultFS`.
+
+    A path on a local disk stays a path. On another store, a relative one is in the user's home.
+    """
+    scheme, authority = re.findall(r"(?:([^:/]+):)?(?://([^/]*))?", default_store)[0]
+    text = fspath(location)
+    if scheme in ("", "file"):
+        return to_uri(text)
+    if is_uri(text):
+        bare = re.fullmatch(rf"(?s){re.escape(scheme)}:(?://)?(/(?!/).*)", text)
+        return (f"{scheme}://{authority}{bare[1]}" if bare else text).rstrip("/")
+    if not text.startswith("/"):
+        text = f"/user/{user()}/{text.removeprefix('~/')}"
+    return f"{scheme}://{authority}{posixpath.normpath(text)}"
+
+
+def literal(uri: str) -> str:
+    """A path that Hadoop will not take for a glob."""
+    return re.sub(r"[\\*?\[\]{}]", r"\\\g<0>", uri)
 
 
 def without_secrets(text: str) -> str:

@@ -13,14 +13,15 @@ import random
 import threading
 import time
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Protocol
 
 from pqspark.errors import WarehouseError
 
 _RENEWALS = 6  # in each term
 _LONGEST_PAUSE_S = 2.0
+_STOPPING_S = 0.2
 
 log = logging.getLogger(__name__)
 
@@ -37,8 +38,15 @@ class Claims(Protocol):
 
 
 class Lease:
-    def __init__(self, claims: Claims, warehouse: str, term_s: float) -> None:
+    def __init__(
+        self,
+        claims: Claims,
+        warehouse: str,
+        term_s: float,
+        stop_writes: Callable[[], None] = lambda: None,
+    ) -> None:
         self._claims, self._warehouse, self._term_s = claims, warehouse, term_s
+        self._stop_writes = stop_writes
         self._own = f"{uuid.uuid4().hex}_{term_s}"
         self._renewed_at, self._lost = 0.0, False
         self._renewing = threading.Lock()
@@ -60,6 +68,10 @@ class Lease:
                 self._claims.remove(self._own)
             except Exception:  # Spark or the store may be gone, and then the term runs out.
                 log.debug("The lease could not be given back", exc_info=True)
+
+    @property
+    def is_lost(self) -> bool:
+        return self._lost
 
     def confirm(self) -> None:
         """Raise unless the lease is still held. Call it before each write."""
@@ -90,6 +102,11 @@ class Lease:
                 self._renew()
             except Exception:  # The next write finds out whether it mattered.
                 log.debug("The lease could not be renewed", exc_info=True)
+            # A write is several of Spark's jobs, and one may be just about to start.
+            while self._lost and not done.is_set():
+                with suppress(Exception):
+                    self._stop_writes()
+                done.wait(_STOPPING_S)
 
     def _renew(self) -> None:
         with self._renewing:

@@ -5,19 +5,26 @@ import re
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
 
-from pqspark.errors import SettingsError, first_line
+from pqspark.errors import SettingsError
 from pqspark.tables import TABLES
-from pqspark.warehouse import DEFAULT_WAREHOUSE
+from pqspark.warehouse import DEFAULT_WAREHOUSE, jvm
 from pqspark.warehouse.hadoop import Location
-from pqspark.warehouse.views import VIEWS, open_warehouse
+from pqspark.warehouse.sql import VIEWS
+from pqspark.warehouse.views import open_warehouse
 
 
-def sql(spark: SparkSession, query: str, *, warehouse: Location = DEFAULT_WAREHOUSE) -> DataFrame:
+def sql(
+    spark: SparkSession,
+    query: str,
+    *,
+    warehouse: Location = DEFAULT_WAREHOUSE,
+    schema: str | None = None,
+) -> DataFrame:
     """Run a Spark SQL query, in which the warehouse's tables and views go by their names.
 
     Those that the query needs become temporary views of the session.
     """
-    store = open_warehouse(spark, warehouse)
+    store = open_warehouse(spark, warehouse, schema)
     words = set(re.findall(r"\w+", query.lower()))
     if "show" in words:
         words |= {*TABLES, *VIEWS}
@@ -27,10 +34,9 @@ def sql(spark: SparkSession, query: str, *, warehouse: Location = DEFAULT_WAREHO
     for name, view in views.items():
         spark.sql(view.query()).createOrReplaceTempView(name)
     try:
-        return spark.sql(query)
+        return jvm.pinned(spark.sql(query))[0]  # The next query may rebind the names.
     except AnalysisException as error:
-        cause = re.sub(r" ?SQLSTATE.*", "", first_line(error)).rstrip(". ")
         raise SettingsError(
-            f"The query failed: {cause}. The tables are {', '.join(TABLES)}; "
+            f"The query failed: {jvm.cause_of(error)}. The tables are {', '.join(TABLES)}; "
             f"the views are {', '.join(VIEWS)}."
         ) from None

@@ -1,25 +1,26 @@
 """The warehouse: every table is read and written through it, in one commit for each write."""
 
 import re
+import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
-from py4j.protocol import Py4JJavaError
-from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, Row, SparkSession
 
-from pqspark.errors import WarehouseError, first_line
+from pqspark.errors import WarehouseError
 from pqspark.tables.table import Table
 from pqspark.times import DAY, Span, to_date
-from pqspark.warehouse.frames import completed, conform, identifier, text_literal, to_frame, to_rows
-from pqspark.warehouse.hadoop import Location, to_uri, without_secrets
-from pqspark.warehouse.jvm import HadoopPath
+from pqspark.warehouse import jvm
+from pqspark.warehouse.frames import completed, conform, text_literal, to_frame, to_rows
+from pqspark.warehouse.hadoop import Location
 from pqspark.warehouse.lease import Lease
+from pqspark.warehouse.places import Folder, Place, Schema, SchemaName
+from pqspark.warehouse.support import explain_setup
 
 FORMAT_VERSION = 2
 
-# The version is the name of an empty file, so that it is never seen half written.
 _STAMP = "_pqspark_format_"
 _CLAIM = "_pqspark_lease_"
 
@@ -33,83 +34,73 @@ Result = TypeVar("Result")
 
 
 class Warehouse:
-    """A folder of Delta tables. Opening it writes nothing, and a table's first write creates it."""
+    """Delta tables in a folder or a schema. Opening it writes nothing; a first write creates."""
 
     def __init__(
-        self, spark: SparkSession, location: Location, history_days: int = DELTA_HISTORY_DAYS
+        self,
+        spark: SparkSession,
+        location: Location | SchemaName,
+        history_days: int = DELTA_HISTORY_DAYS,
     ) -> None:
         self.spark = spark
-        self.uri = to_uri(location)
-        self.name = without_secrets(self.uri)
+        self.place: Place = (
+            Schema(spark, location) if isinstance(location, SchemaName) else Folder(spark, location)
+        )
+        self.name = self.place.name
         self.retention = retention(history_days)
         self._existing: set[str] = set()
         self._lease: Lease | None = None
+        self._tag = f"pqspark-{uuid.uuid4().hex}"
         self.format_version = self._stamped()
 
     def stamp(self, version: int | None = None) -> None:
-        """Mark the folder with its format: before the first write, and after a migration."""
+        """Mark it with its format: before the first write, and after a migration."""
         version = version or self.format_version or FORMAT_VERSION
         if version != self.format_version:
             with self._reaching():
-                HadoopPath(self.spark, f"{self.uri}/{_STAMP}{version}").write_text("")
+                self.place.mark(f"{_STAMP}{version}")
             self.format_version = version
 
     def require_stamp(self) -> None:
         if self.format_version is None:
             raise WarehouseError(
                 f"There is no warehouse at {self.name}. Run ingest or analyze first, or pass "
-                "--warehouse."
+                f"{self.place.option}."
             )
 
     @contextmanager
     def writing(self, term_s: float) -> Iterator[None]:
         """Wait until no other run writes, and keep them all out until the block ends."""
-        folder = HadoopPath(self.spark, self.uri)
-
-        def leave_no_trace() -> None:
-            with suppress(Exception):
-                if not folder.names():
-                    folder.delete()
-
         with ExitStack() as held:
-            if not folder.exists():
-                held.callback(leave_no_trace)
-            self._lease = Lease(_ClaimFiles(self.spark, self.uri), self.name, term_s)
+            stop_writes = partial(jvm.cancel, self.spark, self._tag)
+            self._lease = Lease(_Claims(self.place), self.name, term_s, stop_writes)
             held.callback(setattr, self, "_lease", None)
             with self._reaching():
+                held.enter_context(self.place.entered(self.format_version is not None))
                 held.enter_context(self._lease.held())
             self.format_version = self._stamped()  # It may have changed during the wait.
             yield
 
-    def path(self, table: Table) -> str:
-        return f"{self.uri}/{table.name}"
-
     def sql_name(self, table: Table) -> str:
-        return f"delta.{identifier(self.path(table))}"
+        return self.place.sql_name(table)
 
     def has(self, table: Table) -> bool:
-        if table.name not in self._existing and self.commits(table):
+        if table.name not in self._existing and self.place.has(table):
             self._existing.add(table.name)
         return table.name in self._existing
-
-    def commits(self, table: Table) -> int:
-        """How often the table has been written: one more than its Delta version."""
-        names = HadoopPath(self.spark, f"{self.path(table)}/_delta_log").names()
-        versions = (int(name[:20]) for name in names if re.fullmatch(r"\d{20}\.json", name))
-        return max(versions, default=-1) + 1
 
     def read(self, table: Table, commits: int | None = None) -> DataFrame:
         """The table as it is, or as it was after some commits. It is empty before the first."""
         if commits == 0 or not self.has(table):
             return conform(to_frame(self.spark, table, []), table)
-        reader = self.spark.read.format("delta")
+        reader = self.spark.read
         if commits is not None:
             reader = reader.option("versionAsOf", commits - 1)
-        return completed(reader.load(self.path(table)), table)
+        return completed(self.place.load(reader, table), table)
 
     def snapshot(self, table: Table) -> DataFrame:
         """The table as it is now, whatever is written before the frame is computed."""
-        return self.read(table, self.commits(table))
+        return self.read(table, self.place.commits(table))
 
     def rows(self, table: Table) -> list[Any]:
         """A small table, collected."""
@@ -156,17 +147,24 @@ class Warehouse:
 
     def drop(self, name: str) -> None:
         """Remove a table that this release no longer has."""
-        self.commit(lambda: HadoopPath(self.spark, f"{self.uri}/{name}").delete(recursive=True))
+        self.commit(partial(self.place.drop, name))
 
     def execute(self, statement: str) -> list[Row]:
         """Run SQL that changes a table."""
         return self.commit(lambda: self.spark.sql(statement).collect())
 
     def commit(self, write: Callable[[], Result]) -> Result:
-        """Do a write, unless the run has lost its lease."""
-        if self._lease is not None:
-            self._lease.confirm()
-        return write()
+        """Do a write, unless the run has lost its lease. If it loses it meanwhile, stop it."""
+        if (lease := self._lease) is None:
+            return write()
+        lease.confirm()
+        try:
+            with jvm.tagged(self.spark, self._tag):
+                return write()
+        except jvm.SPARK_ERRORS:
+            if lease.is_lost:
+                lease.confirm()
+            raise
 
     def _write(
         self, table: Table, frame: DataFrame, mode: str, ordered: bool, **options: str
@@ -178,19 +176,17 @@ class Warehouse:
             )
         # Columns that a later release adds join the stored schema with their first write.
         options |= {"mergeSchema": "true", "partitionOverwriteMode": "static"}
+        properties = None
         if not self.has(table):
             wanted = {*_RANGED, table.dated_by} - {"date"}
             ranged = ",".join(name for name in table.schema.names if name in wanted)
-            options |= self.retention | {"delta.dataSkippingStatsColumns": ranged}
-        writer = rows.write.format("delta").mode(mode).options(**options)
-        if table.dated_by:
-            writer = writer.partitionBy("date")
-        self.commit(lambda: writer.save(self.path(table)))
+            properties = self.retention | {"delta.dataSkippingStatsColumns": ranged}
+        self.commit(partial(self.place.save, table, rows, mode, options, properties))
         self._existing.add(table.name)
 
     def _stamped(self) -> int | None:
         with self._reaching():
-            names = HadoopPath(self.spark, self.uri).names()
+            names = self.place.marks(_STAMP)
         stamps = (re.fullmatch(rf"{_STAMP}(\d+)", name) for name in names)
         version = max((int(stamp[1]) for stamp in stamps if stamp), default=None)
         if version is not None and version > FORMAT_VERSION:
@@ -204,30 +200,29 @@ class Warehouse:
     def _reaching(self) -> Iterator[None]:
         try:
             yield
-        except (Py4JJavaError, PySparkException) as error:
-            cause = error.java_exception.toString() if isinstance(error, Py4JJavaError) else error
-            raise WarehouseError(
-                f"The warehouse {self.name} cannot be used: "
-                f"{without_secrets(first_line(Exception(str(cause))))}. "
-                "Check --warehouse and its rights."
+        except (OSError, *jvm.SPARK_ERRORS) as error:
+            # An OSError is from a Connect server's Python, which a schema has no need of.
+            other = ", or use --schema" * isinstance(error, OSError)
+            raise explain_setup(str(error)) or WarehouseError(
+                f"The warehouse {self.name} cannot be used: {jvm.cause_of(error)}. "
+                f"Check {self.place.option} and its rights{other}."
             ) from None
 
 
-class _ClaimFiles:
-    """Claims to the lease as empty files in the warehouse's folder."""
+class _Claims:
+    """Claims to the lease, as marks beside the tables."""
 
-    def __init__(self, spark: SparkSession, uri: str) -> None:
-        self._spark, self._uri = spark, uri
+    def __init__(self, place: Place) -> None:
+        self._place = place
 
     def seen(self) -> dict[str, int]:
-        found = HadoopPath(self._spark, self._uri).modified(_CLAIM)
-        return {name.removeprefix(_CLAIM): time for name, time in found.items()}
+        return {name.removeprefix(_CLAIM): at for name, at in self._place.marks(_CLAIM).items()}
 
     def put(self, claim: str) -> None:
-        HadoopPath(self._spark, f"{self._uri}/{_CLAIM}{claim}").write_text("")
+        self._place.mark(_CLAIM + claim)
 
     def remove(self, claim: str) -> None:
-        HadoopPath(self._spark, f"{self._uri}/{_CLAIM}{claim}").delete()
+        self._place.unmark(_CLAIM + claim)
 
 
 def retention(days: int) -> dict[str, str]:

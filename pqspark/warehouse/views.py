@@ -1,9 +1,7 @@
-"""Views for the usual questions. Each is a file in `sql/`, which names its tables in braces."""
+"""The tables and views in a catalog."""
 
 import logging
 import re
-from dataclasses import dataclass
-from importlib.resources import files
 
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
@@ -14,43 +12,52 @@ from pqspark.tables.table import Table
 from pqspark.warehouse import DEFAULT_WAREHOUSE
 from pqspark.warehouse.frames import identifier, text_literal
 from pqspark.warehouse.hadoop import Location
+from pqspark.warehouse.places import Folder, Schema, chosen
+from pqspark.warehouse.sql import VIEWS
 from pqspark.warehouse.store import Warehouse
+from pqspark.warehouse.support import require_delta
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class View:
-    text: str
-
-    @property
-    def comment(self) -> str:
-        return self.text.splitlines()[0].removeprefix("-- ")
-
-    @property
-    def tables(self) -> set[str]:
-        return set(re.findall(r"{(\w+)}", self.text))
-
-    def query(self, prefix: str = "") -> str:
-        return self.text.format_map({name: prefix + name for name in self.tables})
-
-
-VIEWS = {
-    file.name.removesuffix(".sql"): View(file.read_text("utf-8"))
-    for file in sorted((files("pqspark.warehouse") / "sql").iterdir(), key=lambda each: each.name)
-    if file.name.endswith(".sql")
-}
-
-
-def open_warehouse(spark: SparkSession, location: Location) -> Warehouse:
+def open_warehouse(spark: SparkSession, warehouse: Location, schema: str | None) -> Warehouse:
     """A warehouse to read, which must exist."""
+    location = chosen(warehouse, schema)
+    require_delta(spark)
     store = Warehouse(spark, location)
     store.require_stamp()
     return store
 
 
+def keep_views(store: Warehouse, renew: bool = False) -> None:
+    """Give a schema the views whose tables it has. One that is renewed keeps its grants."""
+    if not isinstance(place := store.place, Schema):
+        return
+    present, prefix = place.views(), f"{place.sql}."
+    for name, view in VIEWS.items():
+        if name in present:
+            if renew:
+                store.execute(f"ALTER VIEW {place.qualify(name)} AS {view.query(prefix)}")
+        elif all(store.has(TABLES[each]) for each in view.tables):
+            store.execute(
+                f"CREATE VIEW {place.qualify(name)} COMMENT {text_literal(view.comment)} "
+                f"AS {view.query(prefix)}"
+            )
+
+
+def is_catalog_in_memory(spark: SparkSession) -> bool:
+    return (
+        spark.conf.get("spark.sql.catalogImplementation") == "in-memory"
+        and spark.catalog.currentCatalog() == "spark_catalog"
+    )
+
+
 def register_views(
-    spark: SparkSession, database: str, *, warehouse: Location = DEFAULT_WAREHOUSE
+    spark: SparkSession,
+    database: str,
+    *,
+    warehouse: Location = DEFAULT_WAREHOUSE,
+    schema: str | None = None,
 ) -> list[str]:
     """Put the warehouse's tables and views into the session's catalog, and return their names.
 
@@ -60,17 +67,27 @@ def register_views(
     Args:
         spark: A session with Delta Lake, and with the catalog.
         database: A name such as `pq` or `main.pq`. It is created if it does not exist.
-        warehouse: Where the tables are.
+        warehouse, schema: Where the tables are: in a folder, or in a catalog.
     """
     if not re.fullmatch(r"\w+(\.\w+)?", database, re.ASCII):
         raise SettingsError(f"{database!r} is no name for a database. Write it as pq or main.pq.")
-    store = open_warehouse(spark, warehouse)
-    if store.name != store.uri:
+    names = mirror(open_warehouse(spark, warehouse, schema), database)
+    if "." not in database and is_catalog_in_memory(spark):
+        log.warning(
+            "This session's catalog is in memory, so the views end with it. To keep them, run "
+            "under spark-submit with your metastore."
+        )
+    return names
+
+
+def mirror(store: Warehouse, database: str) -> list[str]:
+    """Make a view in a database for each table and view."""
+    if isinstance(store.place, Folder) and store.name != store.place.uri:
         raise WarehouseError(
             f"The URI of {store.name} holds credentials, which the catalog would show to all. "
             "Put them in Spark's configuration."
         )
-    schema = ".".join(map(identifier, database.split(".")))
+    spark, schema = store.spark, ".".join(map(identifier, database.split(".")))
     written = {
         name: (table.comment, _whole(store, table))
         for name, table in TABLES.items()
@@ -92,11 +109,6 @@ def register_views(
             f"The views cannot be registered in {database}: {first_line(error)}. "
             "Name a database that you may write to and that has no tables of these names."
         ) from None
-    if "." not in database and spark.conf.get("spark.sql.catalogImplementation") == "in-memory":
-        log.warning(
-            "This session's catalog is in memory, so the views end with it. To keep them, run "
-            "under spark-submit with your metastore."
-        )
     return [*written, *derived]
 
 

@@ -16,7 +16,7 @@ from pqspark.detectors.sequential.classifier import Classifier
 from pqspark.detectors.sequential.features import FEATURE_SETS, FeatureSet
 from pqspark.detectors.sequential.neighbours import NEIGHBOURS
 from pqspark.errors import SettingsError, first_line
-from pqspark.formats.paths import local_path
+from pqspark.formats.paths import read_bytes
 
 FORMAT_VERSION = 1
 
@@ -29,8 +29,7 @@ class Model:
     def __init__(self, path: str | PathLike[str]) -> None:
         self.path = str(path)
         try:
-            with local_path(path).open("rb") as stream:
-                self.content = stream.read(_LARGEST_BYTES)
+            self.content = read_bytes(path, _LARGEST_BYTES)
         except OSError as error:
             raise SettingsError(
                 f"The model {path} cannot be read: {error.strerror}. Check the path."

@@ -99,7 +99,8 @@ def _run(
         return rows
 
     count, samples = len(windows), sum(each.samples for each in windows)
-    with job.stage("windows", f"Analysing {count} window(s)", count, lambda: done.value):
+    total = None if jvm.is_connect(job.spark) else count
+    with job.stage("windows", f"Analysing {count} window(s)", total, lambda: done.value):
         grouped = cut_windows(source, grid, _frame(job, windows), count, samples).groupBy(
             *WINDOW_KEY
         )

@@ -29,6 +29,8 @@ from pqspark.times import ALL_TIME, DAY, Span, parse_period, to_date
 from pqspark.warehouse import DEFAULT_WAREHOUSE
 from pqspark.warehouse.hadoop import Location
 from pqspark.warehouse.meter_days import MeterDay, MeterDays
+from pqspark.warehouse.places import chosen
+from pqspark.warehouse.small_files import reading_uris
 
 _FEW_WINDOWS = 2000
 _WINDOWS_A_DAY = 144
@@ -40,6 +42,7 @@ def analyze(
     spark: SparkSession,
     *,
     warehouse: Location = DEFAULT_WAREHOUSE,
+    schema: str | None = None,
     source: TableSource | None = None,
     meters: MeterList = None,
     start: str | date | None = None,
@@ -58,7 +61,7 @@ def analyze(
 
     Args:
         spark: A session with Delta Lake.
-        warehouse: Where the tables are.
+        warehouse, schema: Where the tables are: in a folder, or in a catalog, as `main.pq`.
         source: A Parquet or Delta table to read in place. By default, `waveforms`.
         meters: A `meters.csv` file, or `Meter` objects. Others get inferred nominal values.
         start, end: A half-open range whose results are replaced. With neither, only what is new
@@ -71,18 +74,19 @@ def analyze(
         strict: Raise `InputError` where part of the input would go to `rejects`.
         config: A TOML file of settings, or a mapping of the same shape.
     """
-    settings = load_settings(
-        config,
-        interval=interval,
-        window=window,
-        exhaustive=exhaustive,
-        detectors={"enabled": detectors},
-    )
-    period, listed = parse_period(start, end), read_meters(meters)
+    with reading_uris(spark):
+        settings = load_settings(
+            config,
+            interval=interval,
+            window=window,
+            exhaustive=exhaustive,
+            detectors={"enabled": detectors},
+        )
+        period, listed = parse_period(start, end), read_meters(meters)
     if max_days is not None and max_days < 1:
         raise SettingsError(f"--max-days cannot be {max_days}. Give 1 or more.")
     grid = Grid(settings.window_length, *overlap_for(settings))
-    with running(spark, warehouse, "analyze", settings, strict) as job:
+    with running(spark, chosen(warehouse, schema), "analyze", settings, strict) as job:
         table = _table_to_read(job, source)
         job.run.source = source_name(table)
         job.run.range_start = None if start is None else period.start
@@ -223,7 +227,7 @@ def _table_to_read(job: Job, source: TableSource | None) -> TableSource:
         raise InputError(
             f"{job.store.name} holds no waveforms. Run ingest first, or pass --source."
         )
-    return job.store.path(tables.WAVEFORMS)
+    return job.store.place.locate(tables.WAVEFORMS)
 
 
 def _no_samples(job: Job, narrowed: bool) -> InputError:

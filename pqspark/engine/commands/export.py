@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from pqspark import tables
-from pqspark.engine.runtime.session import COLLECTING_SAMPLES, configured, require_delta
+from pqspark.engine.runtime.session import COLLECTING_SAMPLES, configured
 from pqspark.errors import InputError, SettingsError
 from pqspark.formats import stored_frames
 from pqspark.formats.exports import export_paths, save
@@ -38,6 +38,7 @@ def export(
     end: str | date | None = None,
     format: str | None = None,
     warehouse: Location = DEFAULT_WAREHOUSE,
+    schema: str | None = None,
 ) -> list[Path]:
     """Write the samples of an event, or of one meter over a range, and return the files.
 
@@ -47,7 +48,7 @@ def export(
         event: An `event_id`. Its samples come from `waveforms`, or else from `event_waveforms`.
         meter, start, end: A meter in `waveforms`, and a half-open range; by default, all of it.
         format: `comtrade` or `csv`. By default, what the suffix of `out` says, else COMTRADE.
-        warehouse: Where the tables are.
+        warehouse, schema: Where the tables are: in a folder, or in a catalog, as `main.pq`.
     """
     if (event is None) == (meter is None) or (event is not None and (start or end)):
         raise SettingsError(
@@ -58,8 +59,7 @@ def export(
     span = parse_period(start, end)
     name = f"{meter}_{to_datetime(span.start):%Y%m%dT%H%M%SZ}" if start else event or meter
     paths = export_paths(out if out is None else fspath(out), format, name or "export")
-    require_delta(spark)
-    store = open_warehouse(spark, warehouse)
+    store = open_warehouse(spark, warehouse, schema)
     with configured(spark, COLLECTING_SAMPLES):
         if event is None:
             recordings, trigger_time = _from_waveforms(store, str(meter), span), None

@@ -26,6 +26,8 @@ from pqspark.settings import Config, load_settings
 from pqspark.warehouse import DEFAULT_WAREHOUSE
 from pqspark.warehouse.frames import conform
 from pqspark.warehouse.hadoop import Location
+from pqspark.warehouse.places import chosen
+from pqspark.warehouse.small_files import reading_uris
 
 
 def ingest(
@@ -33,6 +35,7 @@ def ingest(
     paths: TableSource | Sequence[TableSource],
     *,
     warehouse: Location = DEFAULT_WAREHOUSE,
+    schema: str | None = None,
     meter: str | None = None,
     start_time: str | None = None,
     timezone: str | None = None,
@@ -48,7 +51,7 @@ def ingest(
     Args:
         spark: A session with Delta Lake.
         paths: Files, folders, globs or tables.
-        warehouse: Where the tables are.
+        warehouse, schema: Where the tables are: in a folder, or in a catalog, as `main.pq`.
         meter, start_time, timezone, sample_rate, channels: What the files do not say; these
             override the `[source]` settings of the same names.
         compress: Store the frames in the lossless encoding `predicted`, which `read_waveforms`
@@ -58,13 +61,14 @@ def ingest(
         config: A TOML file of settings, or a mapping of the same shape.
     """
     given = {"meter": meter, "timezone": timezone, "sample_rate": sample_rate, "channels": channels}
-    settings = load_settings(
-        config,
-        source=given | {"start_time": start_time and str(start_time)},
-        storage={"compress": compress},
-    )
+    with reading_uris(spark):
+        settings = load_settings(
+            config,
+            source=given | {"start_time": start_time and str(start_time)},
+            storage={"compress": compress},
+        )
     sources = [paths] if isinstance(paths, str | PathLike | DataFrame) else list(paths)
-    with running(spark, warehouse, "ingest", settings, strict, dry_run) as job:
+    with running(spark, chosen(warehouse, schema), "ingest", settings, strict, dry_run) as job:
         job.run.source = ", ".join(map(source_name, sources[:10])) + ", ..." * (len(sources) > 10)
         with job.stage("read", "Reading recordings"):
             load = _Load(job, sort_out(job, sources))

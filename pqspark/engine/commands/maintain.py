@@ -18,6 +18,8 @@ from pqspark.tables.table import Table
 from pqspark.times import DAY
 from pqspark.warehouse import DEFAULT_WAREHOUSE
 from pqspark.warehouse.hadoop import Location
+from pqspark.warehouse.places import chosen
+from pqspark.warehouse.small_files import reading_uris
 from pqspark.warehouse.store import DELTA_HISTORY_DAYS, retention
 
 _TABLES = [*tables.TABLES.values(), DAY_SUMMARIES, LEDGER, SOURCE_INDEX, FILE_CONTENTS, DEVICES]
@@ -37,6 +39,7 @@ def maintain(
     spark: SparkSession,
     *,
     warehouse: Location = DEFAULT_WAREHOUSE,
+    schema: str | None = None,
     keep_waveform_days: int | None = None,
     compress: bool | None = None,
     config: Config = None,
@@ -45,18 +48,19 @@ def maintain(
 
     Args:
         spark: A session with Delta Lake.
-        warehouse: Where the tables are.
+        warehouse, schema: Where the tables are: in a folder, or in a catalog, as `main.pq`.
         keep_waveform_days: Delete raw waveforms of UTC days further back than this, where they
             have been analysed whole. Events keep their own samples. By default, nothing expires.
         compress: Compress the raw waveforms of past days. Overrides the setting of that name.
         config: A TOML file of settings, or a mapping of the same shape.
     """
-    settings = load_settings(
-        config,
-        maintenance={"keep_waveform_days": keep_waveform_days},
-        storage={"compress": compress},
-    )
-    with running(spark, warehouse, "maintain", settings) as job:
+    with reading_uris(spark):
+        settings = load_settings(
+            config,
+            maintenance={"keep_waveform_days": keep_waveform_days},
+            storage={"compress": compress},
+        )
+    with running(spark, chosen(warehouse, schema), "maintain", settings) as job:
         store, counts = job.store, job.run.counts
         store.require_stamp()
         job.begin()

@@ -10,7 +10,6 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from pqspark import tables
-from pqspark.engine.runtime.session import require_delta
 from pqspark.errors import InputError
 from pqspark.formats.stored_frames import decode
 from pqspark.signal.channels import in_order
@@ -31,6 +30,7 @@ def read_waveforms(
     end: str | date | None = None,
     *,
     warehouse: Location = DEFAULT_WAREHOUSE,
+    schema: str | None = None,
 ) -> DataFrame:
     """A meter's samples in `waveforms`, with a row for each instant, in no set order.
 
@@ -42,11 +42,14 @@ def read_waveforms(
         spark: A session with Delta Lake.
         meter: The meter.
         start, end: A half-open range, in UTC unless it gives an offset; by default, all time.
-        warehouse: Where the tables are.
+        warehouse, schema: Where the tables are: in a folder, or in a catalog, as `main.pq`.
     """
     span = parse_period(start, end)
-    require_delta(spark)
-    own = open_warehouse(spark, warehouse).read(tables.WAVEFORMS).where(F.col("meter_id") == meter)
+    own = (
+        open_warehouse(spark, warehouse, schema)
+        .read(tables.WAVEFORMS)
+        .where(F.col("meter_id") == meter)
+    )
     first, last = span.widen(SECOND, 0)
     frames = own.where(
         F.col("date").between(to_date(first), to_date(last))
@@ -57,9 +60,9 @@ def read_waveforms(
         raise InputError(
             f"`waveforms` holds no samples of meter {meter}. Check its name, or ingest its files."
         )
-    schema = pa.schema(_LEADING | dict.fromkeys(channels, pa.float64()))
-    expand = partial(_instants, span, schema)
-    return frames.drop("date", "start_time").mapInArrow(expand, spark_schema(schema))
+    columns = pa.schema(_LEADING | dict.fromkeys(channels, pa.float64()))
+    expand = partial(_instants, span, columns)
+    return frames.drop("date", "start_time").mapInArrow(expand, spark_schema(columns))
 
 
 def _channels(frames: DataFrame) -> list[str]:

@@ -4,7 +4,7 @@ import glob
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from os import PathLike
+from os import PathLike, fspath
 from pathlib import Path
 from typing import cast
 
@@ -19,7 +19,7 @@ from pqspark.analysis.labels import LONGEST_EXAMPLE, Label, read_labels, span_fr
 from pqspark.analysis.training import find_example, teach
 from pqspark.detectors.sequential.model_file import encode
 from pqspark.detectors.sequential.vector_odit import VectorOdit
-from pqspark.engine.runtime.session import COLLECTING_SAMPLES, configured, require_delta
+from pqspark.engine.runtime.session import COLLECTING_SAMPLES, configured
 from pqspark.errors import InputError, SettingsError
 from pqspark.formats.exports import replacing
 from pqspark.formats.files import find_recordings, read_file
@@ -30,10 +30,12 @@ from pqspark.signal.recording import Recording
 from pqspark.tables.archive import Meter
 from pqspark.tables.table import Table
 from pqspark.times import DAY, SECOND, Span, SpanSet
-from pqspark.warehouse import DEFAULT_WAREHOUSE
+from pqspark.warehouse import DEFAULT_WAREHOUSE, small_files
 from pqspark.warehouse.frames import to_rows
-from pqspark.warehouse.hadoop import Location
+from pqspark.warehouse.hadoop import Location, is_uri, without_secrets
+from pqspark.warehouse.places import SchemaName, chosen
 from pqspark.warehouse.store import Warehouse, on_days
+from pqspark.warehouse.support import require_delta
 
 _MARGIN = SECOND  # Read round an example, for its clean cycles and the tracking of frequency.
 _LONGEST_ROW = 6 * SECOND  # A frame, or an event's waveform.
@@ -68,6 +70,7 @@ def train(
     *,
     out: str | PathLike[str],
     warehouse: Location = DEFAULT_WAREHOUSE,
+    schema: str | None = None,
     config: Config = None,
 ) -> Training:
     """Learn a classifier for `vector_odit`, and write it to a model file.
@@ -76,16 +79,21 @@ def train(
         spark: A session with Delta Lake. It may be None if every label names a file.
         labels: A CSV file with the column `label`, and in each row an `event_id`, a `meter_id`
             or a `recording`. The last two may have a `start_time` and an `end_time`.
-        out: The file to write. Name it as `detectors.vector_odit.model` in the settings.
-        warehouse: Where the events and the meters' samples are. It is only read.
+        out: The file or URI to write. Name it as `detectors.vector_odit.model` in the settings.
+        warehouse, schema: Where the events and the meters' samples are. It is only read.
         config: A TOML file of settings, or a mapping of the same shape.
     """
-    settings = load_settings(config)
+    with small_files.reading_uris(spark):
+        settings = load_settings(config)
+    if spark is None and is_uri(fspath(out)):
+        raise SettingsError("Only Spark can write the model to a URI. Pass a SparkSession.")
     wanted = read_labels(labels, settings.source.timezone)
     if Path(out).resolve() == Path(labels).resolve():
         raise SettingsError(f"The model would overwrite the labels in {out}. Change --out.")
     examples, barren = [], []
-    for label, recordings, meter in _read(spark, warehouse, wanted, settings.source):
+    for label, recordings, meter in _read(
+        spark, chosen(warehouse, schema), wanted, settings.source
+    ):
         if not recordings:
             raise _unmatched(label, "there are no samples of that meter or time")
         if example := find_example(label, recordings, meter):
@@ -101,9 +109,21 @@ def train(
             len(barren),
             barren[0].place,
         )
-    with replacing([Path(out)]) as (stream,):
-        stream.write(encode(lesson.classifier))
+    _save(spark, fspath(out), encode(lesson.classifier))
     return Training(lesson.confusion, len(examples))
+
+
+def _save(spark: SparkSession | None, out: str, model: bytes) -> None:
+    if spark is None or not is_uri(out):
+        with replacing([Path(out)]) as (stream,):
+            stream.write(model)
+        return
+    try:
+        small_files.write(spark, out, model)
+    except OSError as error:
+        raise SettingsError(
+            f"{without_secrets(out)} cannot be written: {error.strerror}. Change --out."
+        ) from None
 
 
 def _unmatched(label: Label, cause: str) -> InputError:
@@ -111,7 +131,10 @@ def _unmatched(label: Label, cause: str) -> InputError:
 
 
 def _read(
-    spark: SparkSession | None, warehouse: Location, labels: list[Label], options: ReadOptions
+    spark: SparkSession | None,
+    warehouse: Location | SchemaName,
+    labels: list[Label],
+    options: ReadOptions,
 ) -> Iterator[_Found]:
     yield from (_from_file(each, each.file, options) for each in labels if each.file)
     if stored := [each for each in labels if not each.file]:

@@ -1,6 +1,5 @@
-"""Recorders' files on a store that only Spark can read, such as Azure's. Each is fetched whole."""
+"""Recorders' files on a store that only Spark can read. Each is fetched whole."""
 
-import re
 from collections.abc import Iterable
 
 from pyspark.errors import AnalysisException
@@ -9,7 +8,7 @@ from pyspark.sql import functions as F
 
 from pqspark.engine.reading.storage import File
 from pqspark.errors import InputError
-from pqspark.warehouse.hadoop import without_secrets
+from pqspark.warehouse.hadoop import literal, without_secrets
 
 
 def list_with_spark(spark: SparkSession, uri: str) -> list[File]:
@@ -28,8 +27,3 @@ def fetch(spark: SparkSession, uris: Iterable[str]) -> DataFrame:
     """The `path` and `content` of files that `list_with_spark` gave."""
     found = spark.read.format("binaryFile").load([literal(uri) for uri in uris])
     return found.select("path", "content")
-
-
-def literal(uri: str) -> str:
-    """A path that Hadoop will not take for a glob."""
-    return re.sub(r"[\\*?\[\]{}]", r"\\\g<0>", uri)

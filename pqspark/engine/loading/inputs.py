@@ -2,26 +2,28 @@
 
 import io
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import BinaryIO
 
 import pandas as pd
 import pyarrow as pa
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from pqspark.engine.loading.fetching import fetch, list_with_spark, literal
+from pqspark.engine.loading.fetching import fetch, list_with_spark
 from pqspark.engine.loading.units import Item, Rows, Units
 from pqspark.engine.planning.windows import Grid, plan_windows, size_up
 from pqspark.engine.reading.listing import (
     PARQUET_SUFFIXES,
     TableSource,
-    is_catalog_table,
     is_delta,
+    names_table,
 )
 from pqspark.engine.reading.pieces import PieceLoader, reject_for
+from pqspark.engine.reading.reach import on_executor, reaches
 from pqspark.engine.reading.sources import open_source
 from pqspark.engine.reading.storage import File, Storage, is_hidden
 from pqspark.engine.runtime.job import Job
@@ -37,8 +39,9 @@ from pqspark.formats.files import (
 )
 from pqspark.tables.bookkeeping import Reject
 from pqspark.times import ALL_TIME
-from pqspark.warehouse.hadoop import to_uri, without_secrets
-from pqspark.warehouse.jvm import HadoopPath
+from pqspark.warehouse import jvm
+from pqspark.warehouse.hadoop import literal, without_secrets
+from pqspark.warehouse.places import Folder
 
 
 @dataclass
@@ -54,22 +57,30 @@ def sort_out(job: Job, sources: Iterable[TableSource]) -> Found:
     found, storage = Found(), Storage.of(job.spark)
     others: dict[str, File] = {}
     in_folders: set[str] = set()  # Their partners were listed with them, if they have any.
+    paths: dict[str, TableSource] = {}
     for source in sources:
-        if isinstance(source, DataFrame):
+        if (
+            isinstance(source, DataFrame)
+            or names_table(job, source)
+            or is_delta(job, uri := jvm.qualified(job.spark, source))
+        ):
             found.tables.append(source)
-            continue
-        uri = to_uri(source)
-        named = not HadoopPath(job.spark, uri).exists() and is_catalog_table(job, str(source))
-        if named or is_delta(job, uri):
-            found.tables.append(source)
-            continue
-        files = storage.files(uri) if storage.reaches(uri) else list_with_spark(job.spark, uri)
-        files = [file for file in files if not file.uri.startswith(job.store.uri + "/")]
-        if not storage.reaches(uri) and any(_is_of_table(file) for file in files):
-            found.tables.append(source)  # Spark's scan takes a folder whole, or not at all.
-            continue
-        logs = (file.uri for file in files if "/_delta_log/" in file.uri)
-        deltas = tuple({log.split("/_delta_log/")[0] + "/" for log in logs})
+        else:
+            paths[uri] = source
+    reached = [uri for uri in paths if reaches(job, storage, uri)]
+    listed = on_executor(job.spark, lambda: {uri: storage.files(uri) for uri in reached})
+    own = f"{job.store.place.uri}/" if isinstance(job.store.place, Folder) else ()
+    for uri, source in paths.items():
+        files = listed[uri] if uri in listed else list_with_spark(job.spark, uri)
+        files = [file for file in files if not file.uri.startswith(own)]
+        if uri in listed:
+            logs = (file.uri for file in files if "/_delta_log/" in file.uri)
+            deltas = tuple({log.split("/_delta_log/")[0] + "/" for log in logs})
+        else:
+            deltas = _hidden_deltas(job, files)
+            if files and not deltas and all(map(_is_of_table, files)):
+                found.tables.append(source)
+                continue
         found.tables += [folder.rstrip("/") for folder in sorted(deltas)]
         files = [
             file
@@ -81,9 +92,9 @@ def sort_out(job: Job, sources: Iterable[TableSource]) -> Found:
             found.tables.append(uri if len(parquet) == len(files) and not deltas else parquet)
         others |= {file.uri: file for file in set(files) - set(parquet)}
         in_folders |= {file.uri for file in files if file.uri.startswith(uri + "/")}
-    for file in find_recordings(sorted(others))[0]:
-        if not file.companions and file.path not in in_folders:
-            others |= {each.uri: each for each in _partner(job, storage, file.path)}
+    lone = (file for file in find_recordings(sorted(others))[0] if not file.companions)
+    sought = [file.path for file in lone if file.path not in in_folders]
+    others |= {each.uri: each for each in _partners(job, storage, sought)}
     recordings, found.passed_over = find_recordings(sorted(others))
     found.listed = {
         file.path: [others[path] for path in (file.path, *file.companions)] for file in recordings
@@ -96,14 +107,39 @@ def _is_of_table(file: File) -> bool:
     return file.uri.lower().endswith(PARQUET_SUFFIXES) or bool(re.search(r"/\d+_\d+$", file.uri))
 
 
-def _partner(job: Job, storage: Storage, path: str) -> list[File]:
-    """The other file of a pair of which only one was named: a change in either is new input."""
-    for name in partners(path):
-        with suppress(InputError):
-            if not storage.reaches(name):
-                return list_with_spark(job.spark, literal(name))
-            return [file for file in storage.files(name) if file.uri == name]
-    return []
+def _hidden_deltas(job: Job, files: list[File]) -> tuple[str, ...]:
+    """The Delta tables among files that Spark has listed, and so without their logs."""
+    parquet = (file.uri for file in files if file.uri.lower().endswith(PARQUET_SUFFIXES))
+    folders = {re.sub(r"(/[^/]*=[^/]*)*/[^/]*$", "", uri) for uri in parquet}
+    return tuple(f"{folder}/" for folder in folders if is_delta(job, folder))
+
+
+def _partners(job: Job, storage: Storage, paths: list[str]) -> list[File]:
+    """The other file of each pair of which one was named: a change in either is new input."""
+    paths = [path for path in paths if partners(path)]
+    near = {path for path in paths if reaches(job, storage, path)}
+    found = _first_of(partial(_fetchable, job.spark), [path for path in paths if path not in near])
+    if near:
+        found += on_executor(job.spark, partial(_first_of, partial(_exactly, storage), near))
+    return found
+
+
+def _first_of(find: Callable[[str], list[File]], paths: Iterable[str]) -> list[File]:
+    found = []
+    for path in paths:
+        for name in partners(path):
+            with suppress(InputError):
+                found += find(name)
+                break
+    return found
+
+
+def _fetchable(spark: SparkSession, uri: str) -> list[File]:
+    return list_with_spark(spark, literal(uri))
+
+
+def _exactly(storage: Storage, uri: str) -> list[File]:
+    return [file for file in storage.files(uri) if file.uri == uri]
 
 
 def file_units(job: Job, listed: Mapping[str, list[File]], meters: Mapping[Device, str]) -> Units:
@@ -127,11 +163,7 @@ def file_units(job: Job, listed: Mapping[str, list[File]], meters: Mapping[Devic
         rows = job.spark.createDataFrame(
             pa.table(list(zip(*files, strict=True)), names=["unit", "path"])
         )
-        stores = {uri.split(":/")[0] if ":/" in uri else "": uri for _, uri in files}
-        unreached = tuple(
-            f"{scheme}:/" for scheme, uri in stores.items() if not storage.reaches(uri)
-        )
-        if distant := {uri for _, uri in files if uri.startswith(unreached)}:
+        if distant := {uri for _, uri in files if not reaches(job, storage, uri)}:
             return rows.join(fetch(job.spark, distant), "path", "left")
         return rows
 

@@ -1,31 +1,34 @@
 """A table's files, found on the executors so that the driver need not hold their names."""
 
+import posixpath
 import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import reduce
+from dataclasses import dataclass, replace
+from functools import partial, reduce
 from urllib.parse import unquote
 
 import pyarrow as pa
-from py4j.protocol import Py4JJavaError
-from pyspark.errors import AnalysisException, PySparkException
+from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, Row, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import StructType
 
-from pqspark.engine.reading.storage import File, Storage, is_hidden
+from pqspark import tables
+from pqspark.engine.reading.reach import on_executor, opening, reaches
+from pqspark.engine.reading.storage import File, Storage, is_hidden, partition_of
 from pqspark.engine.runtime.job import Job
-from pqspark.errors import InputError, first_line
+from pqspark.errors import InputError
+from pqspark.warehouse import jvm
 from pqspark.warehouse.frames import identifier, spark_schema
-from pqspark.warehouse.hadoop import Location, to_uri, without_secrets
-from pqspark.warehouse.jvm import HadoopPath
+from pqspark.warehouse.hadoop import Location, literal, without_secrets
+from pqspark.warehouse.places import Schema
 
 #: What callers may pass as `source`: a path or URI, a catalog table's name, or a DataFrame.
 TableSource = Location | DataFrame
 
 PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
 
+_IS_DATA = r"uri RLIKE '(?i)([.](parquet|parq|pq)|/[^./]*)$'"  # As `_is_data`, in SQL.
 _FILES = pa.schema({"uri": pa.string(), "size": pa.int64(), "modified_ns": pa.int64()})
 _ENTRIES = _FILES.append(pa.field("folder", pa.bool_()))
 _ACTION = "struct<path: string, deletionVector: struct<pathOrInlineDv: string, offset: int>>"
@@ -44,15 +47,18 @@ class Listing:
     root: str | None = None  # The folder below which folders' names are columns.
     schema: StructType | None = None  # If the table has one of its own.
     deletes: bool = False  # Whether files hold rows that the table has deleted.
+    by_name: bool = False  # Whether its rows are to be had only through the catalog.
 
     def read(self, uris: Sequence[str]) -> DataFrame:
         """The rows of some of the files."""
+        if self.by_name:
+            return _rows_in(self.table(), uris)
         reader = self.files.sparkSession.read
         reader = reader.schema(self.schema) if self.schema else reader.option("mergeSchema", True)
         if self.root is not None:
             reader = reader.option("basePath", self.root)
         with opening(without_secrets(self.root or uris[0])):
-            return reader.parquet(*map(_literal, uris))
+            return reader.parquet(*map(literal, uris))
 
 
 def source_name(source: TableSource) -> str:
@@ -63,8 +69,10 @@ def locate(job: Job, source: TableSource | list[File], storage: Storage) -> List
     """A source's files; or, if its rows cannot be had file by file, the rows."""
     spark, wanted = job.spark, job.settings.engine.read_path
     if isinstance(source, list):
-        uris = [_literal(each.uri) for each in source]
-        return Listing(_frame(spark, source), lambda: spark.read.parquet(*uris), direct=True)
+        uris = [each.uri for each in source]
+        direct = reaches(job, storage, uris[0])
+        listing = Listing(_frame(spark, source), lambda: listing.read(uris), direct, _root_of(uris))
+        return listing
     with opening(source_name(source)):
         found = source if isinstance(source, DataFrame) else _open(job, source, storage)
     if wanted == "direct" and not (isinstance(found, Listing) and found.direct):
@@ -75,59 +83,90 @@ def locate(job: Job, source: TableSource | list[File], storage: Storage) -> List
     return found
 
 
-@contextmanager
-def opening(name: str) -> Iterator[None]:
-    """Explain why Spark cannot open a table."""
+def names_table(job: Job, source: Location) -> bool:
+    """Whether a source is a catalog's table. A path of that name goes first."""
+    spark, name = job.spark, str(source)
     try:
-        yield
-    except (PySparkException, Py4JJavaError) as error:
-        if "FAILED_READ_FILE" in str(error):  # The job names that file.
-            raise
-        cause = without_secrets(first_line(getattr(error, "java_exception", error)))
-        raise InputError(
-            f"{name} cannot be opened: {cause}. Check the path and its files."
-        ) from None
-
-
-def is_catalog_table(job: Job, name: str) -> bool:
-    try:
-        return "/" not in name and job.spark.catalog.tableExists(name)
+        if "/" in name or not spark.catalog.tableExists(name):
+            return False
     except AnalysisException:
         return False
+    try:
+        return not jvm.path(spark, jvm.qualified(spark, source)).exists()
+    except jvm.SPARK_ERRORS:  # A service may forbid paths.
+        return True
 
 
 def is_delta(job: Job, uri: str) -> bool:
-    return HadoopPath(job.spark, f"{uri}/_delta_log").exists()
+    with opening(without_secrets(uri)):
+        return jvm.path(job.spark, f"{uri}/_delta_log").exists()
 
 
 def _open(job: Job, source: Location, storage: Storage) -> Listing | DataFrame:
-    spark, uri = job.spark, to_uri(source)
-    reached = storage.reaches(uri)
-    direct = reached and job.settings.engine.read_path != "scan"
-    if is_delta(job, uri):
-        detail = spark.sql(f"DESCRIBE DETAIL delta.{identifier(uri)}").collect()[0]
-        return _of_table(job, spark.read.format("delta").load(uri), detail, direct)
-    if not HadoopPath(spark, uri).exists() and is_catalog_table(job, str(source)):
+    spark, place = job.spark, job.store.place
+    if isinstance(place, Schema) and source == place.locate(tables.WAVEFORMS):
+        return _own_waveforms(job)
+    if names_table(job, source):
         table = spark.table(str(source))
         try:
             detail = spark.sql(f"DESCRIBE DETAIL {source}").collect()[0]
             return _of_table(job, table, detail, direct=False)
-        except (PySparkException, Py4JJavaError):  # A view, or a table whose files are hidden.
+        except jvm.SPARK_ERRORS:  # A view, or a table whose files are hidden.
             return table
-    files = _in_folder(job, uri, storage) if reached else _by_spark(spark, [uri])
-    is_folder = storage.is_folder(uri) if reached else not uri.lower().endswith(PARQUET_SUFFIXES)
-    return Listing(
-        files,
-        lambda: spark.read.parquet(uri, mergeSchema=True),
-        direct,
-        uri if is_folder else None,
-    )
+    uri = jvm.qualified(spark, source)
+    reached = reaches(job, storage, uri)
+    direct = reached and job.settings.engine.read_path != "scan"
+    if is_delta(job, uri):
+        detail = spark.sql(f"DESCRIBE DETAIL delta.{identifier(uri)}").collect()[0]
+        return _of_table(job, spark.read.format("delta").load(uri), detail, direct)
+    if reached:
+        is_folder = on_executor(spark, partial(storage.is_folder, uri))
+        files = _in_folder(job, uri, storage) if is_folder else _matching(spark, uri, storage)
+    else:
+        is_folder = not uri.lower().endswith(PARQUET_SUFFIXES) and literal(uri) == uri
+        files = _by_spark(spark, [uri]).where(_IS_DATA)
+    listing = Listing(files, lambda: spark.read.parquet(uri), direct, uri if is_folder else None)
+
+    def whole() -> DataFrame:
+        """By its files' names, since Spark would pass over folders that are no partitions."""
+        uris = sorted(row.uri for row in files.select("uri").collect())
+        return listing.read(uris) if uris else listing.table()
+
+    return replace(listing, table=whole)
+
+
+def _own_waveforms(job: Job) -> Listing | DataFrame:
+    """A schema's `waveforms`. The catalog names its files, and gives their rows."""
+    store = job.store
+    table, detail = store.snapshot(tables.WAVEFORMS), store.detail(tables.WAVEFORMS)
+    if "deletionVectors" in (detail.tableFeatures or ()):
+        return table
+    files = [File(unquote(each)) for each in table.inputFiles()]
+    return Listing(_frame(job.spark, files), lambda: table, direct=False, by_name=True)
+
+
+def _rows_in(waveforms: DataFrame, uris: Sequence[str]) -> DataFrame:
+    """Delta names each file uniquely, and skips files only by their rows' values."""
+    dates = {partition_of(uri).get("date") for uri in uris}
+    if None not in dates:
+        waveforms = waveforms.where(F.col("date").isin(sorted(map(str, dates))))
+    return waveforms.where(F.col("_metadata.file_name").isin(list(map(posixpath.basename, uris))))
+
+
+def _root_of(uris: Sequence[str]) -> str | None:
+    """The folder above those, such as `meter_id=7`, that give some files a column."""
+    roots = {re.sub(r"(?s)/[^/]*=[^/]*/.*", "", uri) for uri in uris}
+    return roots.pop() if len(roots) == 1 and roots.isdisjoint(uris) else None
+
+
+def _matching(spark: SparkSession, uri: str, storage: Storage) -> DataFrame:
+    """A file, or those of a glob."""
+    files = on_executor(spark, partial(storage.files, uri))
+    return _frame(spark, [each for each in files if _is_data(each.uri, uri)])
 
 
 def _in_folder(job: Job, root: str, storage: Storage) -> DataFrame:
     """One task lists the top of a folder, and many list what is below."""
-    if not storage.is_folder(root):
-        return _frame(job.spark, [each for each in storage.files(root) if _is_data(each.uri, root)])
 
     def top(_: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         entries = [{**file._asdict(), "folder": folder} for file, folder in storage.entries(root)]
@@ -153,10 +192,10 @@ def _is_data(uri: str, root: str) -> bool:
 
 
 def _by_spark(spark: SparkSession, paths: list[str]) -> DataFrame:
-    """For stores that pyarrow does not know. Spark keeps such a listing on the driver."""
+    """For stores that executors do not reach. Spark keeps such a listing on the driver."""
     if not paths:
         return _frame(spark, [])
-    return spark.read.load(paths, "binaryFile").select(
+    return spark.read.load(paths, "binaryFile", recursiveFileLookup=True).select(
         F.col("path").alias("uri"),
         F.col("length").alias("size"),
         (F.unix_micros("modificationTime") * 1000).alias("modified_ns"),
@@ -169,7 +208,7 @@ def _of_table(job: Job, table: DataFrame, detail: Row, direct: bool) -> Listing 
     if detail.format == "delta" and not mapped and not features & _OPAQUE_FEATURES:
         files = _live_files(job.spark, detail.location)
     elif str(detail.format).lower() == "parquet":
-        files = _by_spark(job.spark, [_literal(unquote(each)) for each in table.inputFiles()])
+        files = _by_spark(job.spark, [literal(unquote(each)) for each in table.inputFiles()])
     else:
         return table
     deletes = False
@@ -192,14 +231,14 @@ def _live_files(spark: SparkSession, root: str) -> DataFrame:
     Its files never change, so they are known by name alone. Deleted rows count as a new time.
     """
     log = f"{root}/_delta_log"
-    names = HadoopPath(spark, log).names()
+    names = jvm.path(spark, log).names()
     since, checkpoint = _last_checkpoint(names)
     commits = [
         name for name in names if re.fullmatch(r"\d{20}\.json", name) and int(name[:20]) > since
     ]
     parts = [
         spark.read.load(
-            [_literal(f"{log}/{name}") for name in own], kind, f"add {_ACTION}, remove {_ACTION}"
+            [literal(f"{log}/{name}") for name in own], kind, f"add {_ACTION}, remove {_ACTION}"
         ).selectExpr(
             "coalesce(add, remove).path AS path",
             "coalesce(add, remove).deletionVector AS deletionVector",
@@ -236,8 +275,3 @@ def _last_checkpoint(names: list[str]) -> tuple[int, list[str]]:
 
 def _frame(spark: SparkSession, files: Sequence[File]) -> DataFrame:
     return spark.createDataFrame(pa.Table.from_pylist([each._asdict() for each in files], _FILES))
-
-
-def _literal(uri: str) -> str:
-    """A path that Spark does not take for a pattern."""
-    return re.sub(r"([][{}*?\\])", r"\\\1", uri)

@@ -13,8 +13,9 @@ from pyspark.sql.types import ArrayType, TimestampType
 
 from pqspark.analysis.results import from_json, to_json
 from pqspark.engine.reading import pieces as piece
-from pqspark.engine.reading.listing import Listing, TableSource, locate, opening, source_name
+from pqspark.engine.reading.listing import Listing, TableSource, locate, source_name
 from pqspark.engine.reading.pieces import PIECE_SCHEMA, READ_ERRORS, ParquetReader, Piece
+from pqspark.engine.reading.reach import opening
 from pqspark.engine.reading.storage import File, Storage
 from pqspark.engine.runtime.job import Job
 from pqspark.engine.runtime.session import configured

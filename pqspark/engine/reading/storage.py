@@ -2,7 +2,6 @@
 
 import glob
 import io
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -15,18 +14,9 @@ from pyarrow import fs
 from pyspark.sql import SparkSession
 
 from pqspark.errors import InputError, StorageError, first_line
+from pqspark.warehouse.filesystems import SETTINGS, file_system
 from pqspark.warehouse.hadoop import is_uri, without_secrets
 from pqspark.warehouse.jvm import hadoop_settings
-
-_SCHEMES = ("file", "s3", "s3a", "gs", "hdfs")
-
-_S3_SETTINGS = {
-    "fs.s3a.endpoint": "endpoint_override",
-    "fs.s3a.endpoint.region": "region",
-    "fs.s3a.access.key": "access_key",
-    "fs.s3a.secret.key": "secret_key",
-    "fs.s3a.session.token": "session_token",
-}
 
 
 class File(NamedTuple):
@@ -95,22 +85,29 @@ class _StoredFile(io.RawIOBase):
 
 @dataclass(frozen=True)
 class Storage:
-    """Reaches the stores that pyarrow knows, S3 with the session's own `fs.s3a` settings."""
+    """Reaches the stores that pyarrow knows, with the session's own settings for them."""
 
-    s3_options: dict[str, Any] = field(default_factory=dict, repr=False)
+    settings: dict[str, str] = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(cls, spark: SparkSession) -> "Storage":
-        found = hadoop_settings(spark, _S3_SETTINGS)
-        return cls({_S3_SETTINGS[key]: value for key, value in found.items()})
+        return cls(hadoop_settings(spark, SETTINGS))
 
-    def reaches(self, uri: str) -> bool:
-        if not is_uri(uri):
-            return True
+    def obstacle(self, uri: str) -> str | None:
+        """Why a file at or under a path cannot be read from here, if that is so."""
         try:
-            return uri.split(":")[0] in _SCHEMES and bool(self._resolve(uri))
-        except (OSError, pa.ArrowException):  # such as HDFS without libhdfs
-            return False
+            system, path = self._resolve(uri)
+            found = system.get_file_info(path)
+            if found.type == fs.FileType.NotFound and not is_uri(uri):
+                found = system.get_file_info(next(glob.iglob(uri, recursive=True), uri))  # noqa: PTH207
+            if found.type == fs.FileType.NotFound:
+                return "they do not find it"
+            if file := _any_file(system, found):
+                with system.open_input_file(file) as stream:
+                    stream.read(1)
+        except (OSError, pa.ArrowException) as error:
+            return first_line(error)
+        return None
 
     def open(self, uri: str) -> BinaryIO:
         """A file that raises `StorageError` if the store fails, on opening it or later."""
@@ -164,16 +161,15 @@ class Storage:
         ]
 
     def _resolve(self, uri: str) -> tuple[fs.FileSystem, str]:
-        if not is_uri(uri):
-            return fs.LocalFileSystem(), uri
-        scheme, rest = uri.split(":", 1)
-        if scheme == "file":
-            return fs.LocalFileSystem(), "/" + rest.lstrip("/")
-        if scheme in ("s3", "s3a"):
-            return fs.S3FileSystem(**self.s3_options), rest.lstrip("/")
-        root, path = re.findall(r"(.*?://[^/]*)(.*)", uri)[0]
-        system, base = fs.FileSystem.from_uri(root + "/")
-        return system, base.rstrip("/") + path
+        return file_system(uri, self.settings)
+
+
+def _any_file(system: fs.FileSystem, entry: fs.FileInfo) -> str | None:
+    if entry.type != fs.FileType.Directory:
+        return entry.path if entry.is_file else None
+    entries = system.get_file_info(fs.FileSelector(entry.path))
+    shown = (each for each in entries if not is_hidden(each.path, entry.path))
+    return next(filter(None, (_any_file(system, each) for each in shown)), None)
 
 
 def partition_of(uri: str) -> dict[str, str]:

@@ -18,7 +18,7 @@ from pyspark.sql import functions as F
 from pqspark import __version__, tables
 from pqspark.engine.migrations import migrate
 from pqspark.engine.runtime.progress import progress
-from pqspark.engine.runtime.session import configured, require_delta
+from pqspark.engine.runtime.session import configured
 from pqspark.errors import InputError, StorageError, first_line
 from pqspark.settings import Settings
 from pqspark.tables.bookkeeping import Reject, Run
@@ -26,7 +26,10 @@ from pqspark.times import now
 from pqspark.warehouse import jvm
 from pqspark.warehouse.frames import to_frame, to_rows
 from pqspark.warehouse.hadoop import Location, without_secrets
+from pqspark.warehouse.places import SchemaName
 from pqspark.warehouse.store import Warehouse
+from pqspark.warehouse.support import explain_setup, require_delta
+from pqspark.warehouse.views import is_catalog_in_memory, keep_views
 
 # Rows that hold samples are wide, and Spark's batches are counted in rows.
 _SPARK_SETTINGS = {
@@ -48,6 +51,9 @@ _DRIVER_SETTINGS = {
     "spark.sql.sources.bucketing.autoBucketedScan.enabled": "false",
     "spark.sql.optimizer.canChangeCachedPlanOutputPartitioning": "true",
 }
+
+# JDBC clients ask the metastore for a table's columns, and Delta otherwise tells it none.
+_SCHEMA_SETTINGS = {"spark.databricks.delta.catalog.update.enabled": "true"}
 
 # Spark's scan fails alike on a store's errors and on bad content, and only the cause tells which.
 _STORE_FAILED = re.compile(
@@ -89,9 +95,10 @@ class Job:
         self.rejects: dict[str, Reject] = {}
         self.warnings: list[str] = []
         self.notes: list[str] = []
+        self.reached: dict[str, bool] = {}  # For each store, whether executors read it directly.
         self._strict, self._begun = strict, False
         self._stored_rejects: set[str] | None = None
-        self._held = ExitStack()
+        self._held = self._whole_run = ExitStack()
         self._too_rejected: str | None = None
 
     @property
@@ -132,6 +139,8 @@ class Job:
 
     def keep(self, frame: DataFrame) -> DataFrame:
         """Cache a frame on the executors' disks until the job or its batch ends."""
+        frame, release = jvm.pinned(frame)
+        self._whole_run.callback(release)
         self._held.callback(frame.persist(StorageLevel.DISK_ONLY).unpersist)
         return frame
 
@@ -221,6 +230,7 @@ class Job:
     def finish(self) -> None:
         self.store.stamp()
         self.store_rejects()
+        keep_views(self.store, renew=self.run.command == "maintain")
         if self._too_rejected:
             self.begin()
             raise InputError(self._too_rejected)
@@ -245,7 +255,7 @@ class Job:
 @contextmanager
 def running(
     spark: SparkSession,
-    warehouse: Location,
+    warehouse: Location | SchemaName,
     command: str,
     settings: Settings,
     strict: bool = False,
@@ -254,6 +264,14 @@ def running(
     """A job that, unless it is a dry run, is the only writer of a migrated warehouse."""
     require_delta(spark)
     with configured(spark, _SPARK_SETTINGS | _DRIVER_SETTINGS), ExitStack() as held:
+        if isinstance(warehouse, SchemaName):
+            held.enter_context(configured(spark, _SCHEMA_SETTINGS))
+            if warehouse.may_be_in_spark_catalog and is_catalog_in_memory(spark):
+                log.warning(
+                    "This session's catalog is in memory, so it forgets %s when it ends. Start it "
+                    "with spark.sql.catalogImplementation=hive.",
+                    warehouse.text,
+                )
         store = Warehouse(spark, warehouse, settings.maintenance.keep_history_days)
         if not dry_run:
             if not jvm.is_local(spark):
@@ -269,7 +287,7 @@ def running(
             if not dry_run:
                 job.finish()
         except Exception as error:
-            explained = _of_storage(str(error))
+            explained = _of_storage(str(error)) or explain_setup(str(error))
             job.fail(explained or error)
             if explained:
                 raise explained from None

@@ -1,4 +1,4 @@
-"""A Spark session with Delta Lake: embedded by default, or the one that spark-submit gives."""
+"""A Spark session with Delta Lake: embedded, from spark-submit, or over Spark Connect."""
 
 import os
 import re
@@ -9,17 +9,20 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
+import pyspark
 from py4j.protocol import Py4JError
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
 from pqspark.engine.runtime.jars import delta_jars
-from pqspark.errors import SetupError
-from pqspark.warehouse.jvm import has_class
+from pqspark.errors import SetupError, first_line
+from pqspark.warehouse import jvm
+from pqspark.warehouse.support import require_version
 
 _OLDEST_JAVA = 17
+_FIRST_CONTACT_RETRIES = 4  # Some six seconds. Later calls wait ten minutes for a server.
 
 _DELTA = {
     "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
@@ -61,15 +64,19 @@ def get_session(master: str | None = None, conf: Mapping[str, str] | None = None
     """The active session, spark-submit's, or else a new one on `master` (default `local[*]`).
 
     Args:
-        master: A Spark master URL. Under spark-submit, its `--master` holds instead.
+        master: A Spark master URL, or a Spark Connect server's `sc://host:port`. Under
+            spark-submit, its `--master` holds instead.
         conf: More Spark settings for a new session.
     """
+    require_version(pyspark.__version__)
+    if (remote := master or os.environ.get("SPARK_REMOTE", "")).startswith("sc://"):
+        return _connected(remote, conf or {})
     if active := SparkSession.getActiveSession():
         return active
     builder = SparkSession.builder.config(map=dict(_DELTA))
     if "PYSPARK_GATEWAY_PORT" in os.environ:
         spark = builder.config(map=dict(conf or {})).getOrCreate()
-        spark.sparkContext.setLogLevel("ERROR")
+        jvm.silence(spark)
         return spark
 
     master = master or "local[*]"
@@ -95,6 +102,37 @@ def get_session(master: str | None = None, conf: Mapping[str, str] | None = None
     raise SetupError(f"Spark did not start: {cause}. Check --master, and that Java is 17 or 21.")
 
 
+def _connected(url: str, conf: Mapping[str, str]) -> SparkSession:
+    server = url.split("/;")[0]  # A token may follow.
+    try:
+        from pyspark.sql.connect.client.retries import DefaultPolicy
+        from pyspark.sql.connect.session import SparkSession as RemoteSession
+    except ImportError:
+        raise SetupError(
+            "Spark Connect's client is not installed. Run: pip install 'pyspark[connect]'."
+        ) from None
+    is_new = RemoteSession.getActiveSession() is None
+    try:
+        spark: Any = SparkSession.builder.remote(url).getOrCreate()
+        patient = spark.client.get_retry_policies()
+        spark.client.set_retry_policies([DefaultPolicy(max_retries=_FIRST_CONTACT_RETRIES)])
+        try:
+            version = spark.version
+        finally:
+            spark.client.set_retry_policies(patient)
+    except (PySparkException, ValueError) as error:
+        cause = "it did not answer" if re.search("RETRIES_EXCEEDED|UNAVAILABLE", str(error)) else ""
+        raise SetupError(
+            f"There is no session at {server}: {cause or first_line(error).replace(url, server)}. "
+            "Check --master, and that the Spark Connect server runs."
+        ) from None
+    require_version(version)
+    for key, value in ({"spark.sql.session.timeZone": "UTC", **conf} if is_new else {}).items():
+        if not key.startswith("spark.sql.") or spark.conf.isModifiable(key):
+            spark.conf.set(key, value)
+    return spark
+
+
 def find_java() -> str:
     """The Java that Spark will use."""
     home = os.environ.get("JAVA_HOME")
@@ -111,15 +149,6 @@ def find_java() -> str:
     if release is None or int(release[1]) < _OLDEST_JAVA:
         raise SetupError(f"{java} is no Java {_OLDEST_JAVA} or later, which Spark needs. {remedy}")
     return java
-
-
-def require_delta(spark: SparkSession) -> None:
-    loaded = "Delta" in (spark.conf.get("spark.sql.extensions", "") or "")
-    if not (loaded and has_class(spark, _DELTA["spark.sql.extensions"])):
-        raise SetupError(
-            "This Spark session has no Delta Lake. Use pqspark.get_session(), or pass Delta's "
-            "jars to spark-submit with --jars or --packages."
-        )
 
 
 @contextmanager
