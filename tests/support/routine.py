@@ -123,3 +123,19 @@ def renewals_while_busy(url, schema, term_s):
         seen |= place.marks("_pqspark_lease_").items()
         time.sleep(0.2)
     return sorted(seen), place.marks("_pqspark_lease_")
+
+
+def take_the_lease_away(warehouse, holder):
+    """Once a thread has held it for a moment. Then wait for that thread to end."""
+    while holder.is_alive() and not list(warehouse.glob("_pqspark_lease_*")):
+        time.sleep(0.05)
+    time.sleep(1)
+    for _ in range(1200):  # A renewal that is under way puts the claim back.
+        for claim in warehouse.glob("_pqspark_lease_*"):
+            claim.unlink(missing_ok=True)
+        holder.join(0.05)
+    assert not holder.is_alive()
+
+
+def execute(url, statement):
+    return list(map(tuple, pqspark.get_session(url).sql(statement).collect()))
