@@ -9,7 +9,7 @@ demo: $(VENV)/installed java  ## Simulate a fleet, analyse it, and show what was
 	$(BIN)/pqspark demo
 
 test: $(VENV)/installed-dev java  ## All tests but those that install or start other programs.
-	$(BIN)/pytest -m "not system and not extra" $(PYTEST_ARGS)
+	$(BIN)/pytest -m "not system and not extra" -n 2 --dist loadgroup $(PYTEST_ARGS)
 
 test-system: $(VENV)/installed-dev java  ## A standalone cluster, Airflow, crashes, a browser.
 	$(BIN)/pytest -m system $(PYTEST_ARGS)

@@ -56,7 +56,10 @@ def main() -> None:
             f"{cost_ns:.1f} ns of a core for each further sample"
         )
     print("Connect / classic, a further sample:", ratio(further["Connect"], further["classic"]))
-    print("Connect / classic, a small run:", ratio(*(taken[each, SMALL] for each in reversed(sessions))))
+    print(
+        "Connect / classic, a small run:",
+        ratio(*(taken[each, SMALL] for each in reversed(sessions))),
+    )
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from pqspark.errors import (
+    DeliveryError,
     InputError,
     PqsparkError,
     SettingsError,
@@ -22,7 +23,9 @@ if TYPE_CHECKING:
     from pqspark.engine.commands.export import export
     from pqspark.engine.commands.ingest import ingest
     from pqspark.engine.commands.maintain import maintain
+    from pqspark.engine.commands.notify import notify
     from pqspark.engine.commands.read_waveforms import read_waveforms
+    from pqspark.engine.commands.review import review
     from pqspark.engine.commands.train import train
     from pqspark.engine.runtime.session import get_session
     from pqspark.report.page import write_report
@@ -43,6 +46,8 @@ _HOMES = {
     "get_session": "engine.runtime.session",
     "ingest": "engine.commands.ingest",
     "maintain": "engine.commands.maintain",
+    "notify": "engine.commands.notify",
+    "review": "engine.commands.review",
     "plot_event": "report.plotting",
     "read_waveforms": "engine.commands.read_waveforms",
     "register_views": "warehouse.views",
@@ -53,6 +58,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "DeliveryError",
     "InputError",
     "Meter",
     "PqsparkError",
@@ -68,9 +74,11 @@ __all__ = [
     "get_session",
     "ingest",
     "maintain",
+    "notify",
     "plot_event",
     "read_waveforms",
     "register_views",
+    "review",
     "sql",
     "train",
     "write_report",

@@ -17,6 +17,10 @@ class StorageError(PqsparkError):
     """A store failed to give a file's bytes. The file may be sound, so another try may succeed."""
 
 
+class DeliveryError(PqsparkError):
+    """A notice was not delivered. The next run tries again."""
+
+
 class SetupError(PqsparkError):
     """Java, Spark or Delta's jars are not available."""
 

@@ -43,6 +43,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "spark" in item.fixturenames:
             item.add_marker(pytest.mark.spark)
+            item.add_marker(pytest.mark.xdist_group("spark"))  # One process has the session.
 
 
 @pytest.hookimpl(wrapper=True)

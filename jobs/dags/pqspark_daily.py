@@ -1,4 +1,4 @@
-"""Ingest, analyse and report on each UTC day, and maintain the warehouse once a week.
+"""Ingest, analyse, report on and notify of each UTC day, and maintain the warehouse once a week.
 
 Put this file in Airflow 3's DAG folder, and configure it with the `PQSPARK_*` environment
 variables that docs/operations.md lists. They are the defaults of the DAG's parameters, which a
@@ -26,12 +26,15 @@ JOBS = setting("jobs", str(Path(__file__).resolve().parents[1]))
 CONNECTION = setting("spark_connection", "pqspark")
 
 PARAMETERS = {
-    "warehouse": "Where the tables are.",
+    "warehouse": "The folder of the tables.",
+    "schema": "A catalog's schema for the tables, in place of the folder.",
     "inbox": "New recordings; {day} stands for the run's date. Empty: nothing is ingested.",
     "source": "A table to analyse in place. Empty: the ingested waveforms.",
-    "meters": "The path of meters.csv on the driver.",
-    "config": "The path of the settings on the driver.",
+    "meters": "meters.csv: a path on the driver, or a URI.",
+    "config": "The settings: a path on the driver, or a URI.",
     "report": "Where the report goes; {day} stands for the run's date. Empty: no report.",
+    "targets": "A file of Apprise URLs, likewise. Empty: nobody is notified.",
+    "min_severity": "The least severity of a finding that is sent.",
     "max_days": "How many past days a run may redo, after late data or a changed setting.",
 }
 DEFAULTS = {"max_days": "7"}
@@ -49,8 +52,8 @@ class PqsparkOperator(SparkSubmitOperator):
     def execute(self, context: Context) -> Any:
         # The provider would take an unknown connection id to mean YARN. This fails instead.
         BaseHook.get_connection(CONNECTION)
-        if not context["params"]["warehouse"]:
-            raise ValueError("No warehouse is named. Set PQSPARK_WAREHOUSE.")
+        if not (context["params"]["warehouse"] or context["params"]["schema"]):
+            raise ValueError("No warehouse is named. Set PQSPARK_WAREHOUSE or PQSPARK_SCHEMA.")
         self.application_args = [
             each
             for each in self.application_args or []
@@ -58,9 +61,20 @@ class PqsparkOperator(SparkSubmitOperator):
         ]
         return super().execute(context)
 
+    def _get_hook(self) -> Any:
+        """A profile would drop the cluster's own defaults. The provider has no option for that."""
+        hook = super()._get_hook()
+        program = hook._get_spark_binary_path()
+        hook._get_spark_binary_path = lambda: [*program, "--load-spark-defaults"]
+        return hook
+
+
+def option(name: str) -> str:
+    return f"--{name.replace('_', '-')}={{{{ params.{name} or '' }}}}"
+
 
 def submit(command: str, arguments: list[str], **options: Any) -> PqsparkOperator:
-    shared = ["--warehouse={{ params.warehouse or '' }}", "--config={{ params.config or '' }}"]
+    shared = [option(name) for name in ("warehouse", "schema", "config")]
     return PqsparkOperator(
         task_id=command,
         name=f"pqspark {command}",
@@ -120,14 +134,17 @@ with DAG(
     analyze = submit(
         "analyze",
         [
-            "--source={{ params.source or '' }}",
-            "--meters={{ params.meters or '' }}",
-            "--max-days={{ params.max_days or '' }}",
+            *map(option, ("source", "meters", "max_days")),
             "--start=" + BACKFILL.format("data_interval_start"),
             "--end=" + BACKFILL.format("data_interval_end"),
         ],
     )
     report = submit("report", ["--out=" + dated("report")], pre_execute=given("report"))
+    notify = submit(
+        "notify", [option("targets"), option("min_severity")], pre_execute=given("targets")
+    )
     maintain = submit("maintain", [], pre_execute=on_maintenance_day)
 
-    ingest >> analyze >> report >> maintain
+    # Side by side, so that a mail server that is down holds up nothing else.
+    ingest >> analyze >> [report, notify]
+    report >> maintain

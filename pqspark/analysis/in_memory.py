@@ -1,7 +1,7 @@
 """The whole analysis without Spark, for recordings that fit in memory."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -21,7 +21,7 @@ from pqspark.formats.meters import MeterList, read_meters
 from pqspark.settings import Config, Settings, load_settings
 from pqspark.signal.recording import Recording
 from pqspark.signal.stretch import Stretch, assemble
-from pqspark.tables.archive import Meter
+from pqspark.tables.archive import Meter, StatusChange
 from pqspark.tables.events import Detection
 from pqspark.times import ALL_TIME, DAY, Span, SpanSet
 
@@ -49,7 +49,20 @@ def analyze_recordings(
         meters: A `meters.csv` file, or `Meter` objects. Others get inferred nominal values.
         config: A TOML file of settings, or a mapping of the same shape.
     """
-    settings, listed = load_settings(config), read_meters(meters)
+    rows = analyze_in_memory(recordings, read_meters(meters), load_settings(config))
+    return {
+        table.name: table.to_arrow(rows[table.name]).to_pandas(maps_as_pydicts="strict")
+        for table in _TABLES
+    }
+
+
+def analyze_in_memory(
+    recordings: Iterable[Recording],
+    listed: Mapping[str, Meter],
+    settings: Settings,
+    status_changes: Sequence[StatusChange] = (),
+) -> dict[str, list[Any]]:
+    """The rows of each table, by its name."""
     by_meter = defaultdict(list)
     for recording in recordings:
         if len(recording):
@@ -62,15 +75,13 @@ def analyze_recordings(
         results[meter_id] = _analyze_windows(meter, own, settings)
     shared = _cooperate(rows[tables.METERS.name], results)
     for meter in rows[tables.METERS.name]:
-        _stitch(meter, results[meter.meter_id], shared[meter.meter_id], settings, rows)
+        changes = [each for each in status_changes if each.meter_id == meter.meter_id]
+        _stitch(meter, results[meter.meter_id], shared[meter.meter_id], changes, settings, rows)
     rows[tables.METERS.name] += [listed[key] for key in sorted(listed.keys() - by_meter.keys())]
     fleet = {meter.meter_id: meter for meter in rows[tables.METERS.name]}
     rows[tables.FAULTS.name] = locate_faults(rows[tables.FAULT_STAGES.name], fleet)
     _assess(fleet, settings, rows)
-    return {
-        table.name: table.to_arrow(rows[table.name]).to_pandas(maps_as_pydicts="strict")
-        for table in _TABLES
-    }
+    return rows
 
 
 def _load(recordings: list[Recording], span: Span) -> Iterable[Stretch]:
@@ -129,6 +140,7 @@ def _stitch(
     meter: Meter,
     results: list[WindowResult],
     shared: list[Detection],
+    changes: list[StatusChange],
     settings: Settings,
     rows: dict[str, list[Any]],
 ) -> None:
@@ -143,7 +155,7 @@ def _stitch(
     for day in days:
         reach = day.widen(DAY_REACH, DAY_REACH)
         stitched = stitch_day(
-            meter, day, _near(outlines, reach), _near(layers, reach), carried, (), settings
+            meter, day, _near(outlines, reach), _near(layers, reach), carried, changes, settings
         )
         for name, own in stitched.rows.items():
             rows[name] += own

@@ -1,14 +1,17 @@
-"""A user's labels: a CSV file that gives a class to recordings, times or events."""
+"""A user's labels: classes of recordings, times or events, from a CSV file or from reviews."""
 
+import logging
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
+from pqspark.diagnosis.failures.follow_up import standing
 from pqspark.errors import InputError, SettingsError
 from pqspark.formats.lists import read_list
 from pqspark.formats.names import bare_name
+from pqspark.tables.follow_up import Review
 from pqspark.times import MINUTE, SECOND, Span, parse_time
 
 #: The label of examples with no disturbance.
@@ -26,6 +29,8 @@ _FIELDS = {
     **{"class": "label", "file": "recording", "path": "recording", "meter": "meter_id"},
 }
 _USUAL_EXAMPLE = SECOND // 2
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,29 @@ def read_labels(path: str | PathLike[str], timezone: str = "UTC") -> list[Label]
             raise InputError(f"{place} gives an example a second class. Keep one.")
     require_enough([each.name for each in labels.values()], labels.values(), f"in {path}")
     return list(labels.values())
+
+
+def labels_of(reviews: Sequence[Review], causes: Mapping[str, str]) -> list[Label]:
+    """The cause that a review names, or else the one that it confirms. An event's own holds.
+
+    `causes` has those of the events that are still there.
+    """
+    names = {}
+    for review in (*standing(reviews, "finding"), *standing(reviews, "event")):
+        for event_id in review.event_ids:
+            if event_id in causes:
+                found = review.found_cause or causes[event_id]
+                names[event_id] = review.cause or (None if review.verdict == "dismissed" else found)
+    counts = Counter(name for name in names.values() if name not in (None, "unknown"))
+    if few := sorted(str(name) for name, count in counts.items() if count < FEWEST_EXAMPLES):
+        log.warning("Left out, with under %d reviewed events: %s.", FEWEST_EXAMPLES, ", ".join(few))
+    labels = [
+        Label(name, f"The review of event {event_id}", event_id=event_id)
+        for event_id, name in sorted(names.items())
+        if name is not None and counts[name] >= FEWEST_EXAMPLES
+    ]
+    require_enough([each.name for each in labels], labels, "among the reviews")
+    return labels
 
 
 def require_enough(found: Iterable[str], labels: Iterable[Label], which: str) -> None:

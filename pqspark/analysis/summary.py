@@ -1,6 +1,6 @@
 """The little that is kept of each meter's day for what looks further than the days beside it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
@@ -12,6 +12,7 @@ from pqspark.diagnosis.failures.assessment import assess_meter
 from pqspark.diagnosis.failures.history import CausedEvent, Flicker, MeterHistory, evidence_in
 from pqspark.diagnosis.failures.options import FindingOptions
 from pqspark.tables.archive import Coverage, Meter
+from pqspark.tables.follow_up import Review
 from pqspark.tables.table import Table, Time
 from pqspark.times import Span
 
@@ -66,7 +67,11 @@ def summarise(
 
 
 def assess(
-    meter: Meter, days: list[DaySummary], present: int, options: FindingOptions
+    meter: Meter,
+    days: list[DaySummary],
+    present: int,
+    options: FindingOptions,
+    reviews: Sequence[Review] = (),
 ) -> list[list[Any]]:
     """A meter's rows of each of `ASSESSED`, at the fleet's present."""
     days = sorted(days, key=lambda day: day.start_time)
@@ -78,5 +83,5 @@ def assess(
         [Span(row.start_time, row.end_time) for row in coverage],
         meter,
     )
-    findings, health = assess_meter(history, present, options)
+    findings, health = assess_meter(history, present, options, reviews)
     return [coverage, findings, [health]]

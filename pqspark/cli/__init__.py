@@ -11,7 +11,9 @@ from pqspark import __version__
 from pqspark.cli import (
     analysis,
     exporting,
+    follow_up,
     loading,
+    looking,
     query,
     reporting,
     serving,
@@ -19,17 +21,20 @@ from pqspark.cli import (
     training,
     upkeep,
 )
-from pqspark.errors import PqsparkError, StorageError
+from pqspark.errors import DeliveryError, PqsparkError, StorageError
 from pqspark.warehouse.support import require_version
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 for command in (
     showcase.demo,
+    looking.look,
     loading.ingest,
     analysis.analyze,
     query.sql,
     reporting.report,
+    follow_up.notify,
+    follow_up.review,
     exporting.export,
     training.train,
     upkeep.maintain,
@@ -73,7 +78,7 @@ def _run(arguments: Sequence[str] | None) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run a command, and exit: with 2 if the usage or the input is bad, 1 if storage failed."""
+    """Run a command, and exit: with 2 if the usage or the input is bad, 1 if a retry may help."""
     log = logging.getLogger("pqspark")
     log.handlers, log.propagate = [_ToStandardError()], False
     log.setLevel(logging.INFO)
@@ -83,4 +88,4 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _run(arguments)
     except PqsparkError as error:
         print(error, file=sys.stderr)
-        sys.exit(1 if isinstance(error, StorageError) else 2)
+        sys.exit(1 if isinstance(error, StorageError | DeliveryError) else 2)

@@ -14,31 +14,11 @@ def ingest(
         list[str],
         typer.Argument(metavar="PATH...", help="Files, zip files, folders, globs or tables."),
     ],
-    meter: Annotated[
-        str | None,
-        typer.Option(
-            metavar="ID",
-            help="The meter. By default, the station that a file names, else its name.",
-        ),
-    ] = None,
-    start_time: Annotated[
-        str | None,
-        typer.Option(metavar="TIME", help="The first sample's time, for files that hold none."),
-    ] = None,
-    timezone: Annotated[
-        str | None,
-        typer.Option(metavar="TZ", help="The zone of times that give none. By default, UTC."),
-    ] = None,
-    sample_rate: Annotated[
-        float | None, typer.Option(metavar="HZ", help="For files that hold no rate or time.")
-    ] = None,
-    channels: Annotated[
-        str | None,
-        typer.Option(
-            metavar="LIST",
-            help="Each column or analog channel in order, as in time,ia,ib,-,va; a - skips one.",
-        ),
-    ] = None,
+    meter: options.MeterOption = None,
+    start_time: options.StartTimeOption = None,
+    timezone: options.TimezoneOption = None,
+    sample_rate: options.SampleRateOption = None,
+    channels: options.ChannelsOption = None,
     compress: Annotated[
         bool | None,
         typer.Option(
@@ -60,13 +40,7 @@ def ingest(
     """Load files, folders or tables into `waveforms`."""
     from pqspark.settings import load_settings
 
-    source = {
-        "meter": meter,
-        "start_time": start_time,
-        "timezone": timezone,
-        "sample_rate": sample_rate,
-        "channels": options.names(channels and channels.lower()),
-    }
+    source = options.source(meter, start_time, timezone, sample_rate, channels)
     place = options.where(warehouse, schema)
     with options.reading_uris(master, place):
         settings = load_settings(config, source=source)

@@ -55,6 +55,47 @@ StartOption = Annotated[
     str | None, typer.Option(metavar="TIME", help="The start of the range, in UTC.")
 ]
 EndOption = Annotated[str | None, typer.Option(metavar="TIME", help="Its end, which it excludes.")]
+MeterOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ID", help="The meter. By default, the station that a file names, else its name."
+    ),
+]
+StartTimeOption = Annotated[
+    str | None,
+    typer.Option(metavar="TIME", help="The first sample's time, for files that hold none."),
+]
+TimezoneOption = Annotated[
+    str | None,
+    typer.Option(metavar="TZ", help="The zone of times that give none. By default, UTC."),
+]
+SampleRateOption = Annotated[
+    float | None, typer.Option(metavar="HZ", help="For files that hold no rate or time.")
+]
+ChannelsOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="LIST",
+        help="Each column or analog channel in order, as in time,ia,ib,-,va; a - skips one.",
+    ),
+]
+
+
+def source(
+    meter: str | None,
+    start_time: str | None,
+    timezone: str | None,
+    sample_rate: float | None,
+    channels: str | None,
+) -> dict[str, object]:
+    """The reading options, as the settings' `[source]` has them."""
+    return {
+        "meter": meter,
+        "start_time": start_time,
+        "timezone": timezone,
+        "sample_rate": sample_rate,
+        "channels": names(channels and channels.lower()),
+    }
 
 
 def names(text: str | None) -> list[str] | None:

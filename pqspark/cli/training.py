@@ -12,13 +12,16 @@ from pqspark.warehouse import DEFAULT_WAREHOUSE
 
 def train(
     labels: Annotated[
-        Path,
+        Path | None,
         typer.Argument(
             metavar="LABELS",
             help="A CSV file with the column label, and in each row an event_id, a recording "
             "(a file) or a meter_id. The last two may have a start_time and an end_time.",
         ),
-    ],
+    ] = None,
+    from_reviews: Annotated[
+        bool, typer.Option("--from-reviews", help="Take the labels from the table reviews.")
+    ] = False,
     out: Annotated[str, typer.Option(metavar="FILE", help="The model to write.")] = "model.npz",
     warehouse: options.WarehouseOption = DEFAULT_WAREHOUSE,
     schema: options.SchemaOption = None,
@@ -34,9 +37,10 @@ def train(
     place = options.where(warehouse, schema)
     with options.reading_uris(master, place):
         settings = load_settings(config)
-    stored = any(each.file is None for each in read_labels(labels, settings.source.timezone))
+    listed = read_labels(labels, settings.source.timezone) if labels else []
+    stored = from_reviews or any(each.file is None for each in listed)
     spark = options.session(master, place) if stored or is_uri(out) else None
-    training = learn(spark, labels, out=out, **place, config=settings)
+    training = learn(spark, labels, out=out, from_reviews=from_reviews, **place, config=settings)
     typer.echo("Confusion matrix of held-out examples (rows: true class, columns: class given)")
     typer.echo(training.confusion.to_string())
     typer.echo(f"{training.accuracy:.1%} were right.")

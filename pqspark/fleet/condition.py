@@ -1,6 +1,6 @@
 """Coverage, findings and health on Spark: a call for each meter, with its daily summaries."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
@@ -10,6 +10,7 @@ from pqspark.analysis.summary import ASSESSED, DAY_SUMMARIES, assess
 from pqspark.diagnosis.failures.assessment import fleet_present
 from pqspark.settings import Settings
 from pqspark.tables.archive import Meter
+from pqspark.tables.follow_up import Review
 from pqspark.warehouse import jvm
 from pqspark.warehouse.frames import spark_schema
 
@@ -22,7 +23,10 @@ EVIDENCE = ("meter_id", "start_time", "coverage", "events", "flicker")
 
 
 def assess_fleet(
-    summaries: DataFrame, meters: Mapping[str, Meter], settings: Settings
+    summaries: DataFrame,
+    meters: Mapping[str, Meter],
+    settings: Settings,
+    reviews: Sequence[Review] = (),
 ) -> DataFrame:
     """A row for each meter, with an array of its rows for each of `ASSESSED`."""
     spark, options = summaries.sparkSession, settings.findings
@@ -33,7 +37,9 @@ def assess_fleet(
 
     def judge(rows: pa.Table) -> pa.Table:
         days = DAY_SUMMARIES.from_arrow(rows.filter(rows["start_time"].is_valid()))
-        found = assess(meters[rows["meter_id"][0].as_py()], days, present, options)
+        meter_id = rows["meter_id"][0].as_py()
+        reviewed = [each for each in reviews if each.meter_id == meter_id]
+        found = assess(meters[meter_id], days, present, options, reviewed)
         arrays = [table.to_nested(own) for table, own in zip(ASSESSED, found, strict=True)]
         return pa.Table.from_arrays(arrays, schema=_SCHEMA)
 

@@ -8,14 +8,13 @@ from pqspark.errors import InputError
 from pqspark.formats.circuits import feeding, with_line_voltages
 from pqspark.formats.evidence import Evidence
 from pqspark.formats.limits import MOST_BAYS
-from pqspark.formats.notes import Note
+from pqspark.formats.notes import Note, listed
 from pqspark.formats.options import ReadOptions
 from pqspark.formats.phase_sets import PhaseSet, Wiring, are_no_phases, find_sets
 from pqspark.formats.roles import Channel, recognise, typed_name
 from pqspark.formats.units import is_other_unit, unit_of
 from pqspark.signal.channels import CHANNELS, in_order
 
-_LISTED = 12
 _NO_EVIDENCE = Evidence()
 
 
@@ -150,11 +149,6 @@ def find_bays(
 
 def meter_of(recorder: str, bay: str) -> str:
     return f"{recorder}/{bay}" if bay else recorder
-
-
-def listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
-    return ", ".join(name[:60] for name in names[:_LISTED]) + more
 
 
 def _with_currents(currents: list[PhaseSet], voltages: list[PhaseSet]) -> list[_Bay]:

@@ -10,10 +10,9 @@ import pyarrow.compute as pc
 
 from pqspark.errors import InputError
 from pqspark.formats import stored_frames
-from pqspark.formats.bays import listed
 from pqspark.formats.cells import to_numbers
 from pqspark.formats.names import channel_of, roles_of
-from pqspark.formats.notes import quoted
+from pqspark.formats.notes import listed, quoted
 from pqspark.formats.options import ReadOptions
 from pqspark.formats.roles import Channel, recognise
 from pqspark.formats.timestamps import NO_TIME, is_clock_time, to_nanoseconds

@@ -1,8 +1,12 @@
 """What readers tell the user besides the samples."""
 
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
 from pqspark.errors import InputError
+
+_LISTED = 12
 
 
 class Note(NamedTuple):
@@ -24,3 +28,17 @@ class NotARecording(InputError):
 def quoted(text: str) -> str:
     """Some of a file's own text, fit to stand in a message."""
     return repr(text if len(text) <= 60 else text[:60] + "…")
+
+
+def listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
+    return ", ".join(name[:60] for name in names[:_LISTED]) + more
+
+
+def by_text(notes: Iterable[Note], kind: str) -> list[str]:
+    """A line for each thing of one kind to say, led by the meters that it holds for."""
+    meters = defaultdict(set)
+    for note in notes:
+        if note.kind == kind:
+            meters[note.text].add(str(note.meter_id))
+    return sorted(f"{listed(sorted(own))}: {text}" for text, own in meters.items())

@@ -29,7 +29,7 @@ def event_figure(
     references = _references(meter, set(traces.channel))
     drawn = [
         trace
-        for trace in traces.itertuples()
+        for trace in traces[traces.kind.isin(["samples", "envelope", "rms"])].itertuples()
         if trace.kind != "rms" or trace.channel[0] == "i" or trace.channel in references
     ]
     drawn.sort(key=lambda each: (each.kind != "rms", CHANNELS.index(each.channel)))
@@ -39,27 +39,20 @@ def event_figure(
     for trace in drawn:
         offset_ms, values = (trace.start_time - start_time) / 1e3, np.asarray(trace.values)
         if trace.kind == "rms":
-            times = {"x": np.asarray(trace.times_ms, np.float64) + offset_ms}
+            times: Figure = {"x": np.asarray(trace.times_ms, np.float64) + offset_ms}
             values = values / np.float32(references.get(trace.channel, 1.0))
         else:
             times = {"x0": offset_ms, "dx": trace.step_ms}
             ends_ms += [offset_ms, offset_ms + trace.step_ms * len(values)]
         data.append(
-            {
-                "type": "scatter",
-                "mode": "lines",
-                **times,
-                "y": values,
-                "yaxis": style.panel(panels.index(_panel_of(trace))),
-                "line": style.phase_line(trace.channel, dashed=trace.kind == "rms"),
-                "hovertemplate": f"{trace.channel}: %{{y:.5g}} at %{{x:.2f}} ms<extra></extra>",
-                **style.phase_legend(trace.channel, listed),
-            }
+            style.line(trace.channel, values, trace.kind == "rms", **times)
+            | {"yaxis": style.panel(panels.index(_panel_of(trace)))}
+            | style.phase_legend(trace.channel, listed)
         )
     first = min(ends_ms)
     view = [first, max(end for end in ends_ms if end <= first + _LONGEST_VIEW_MS)]
     layout = style.stacked(
-        style.axis("Time from the start of the event (ms)", range=view, showgrid=False),
+        style.event_axis(range=view),
         [
             style.axis(_PANELS[key][0], rangemode="tozero" if key[0] == "i" else "normal")
             for key in panels

@@ -1,8 +1,12 @@
 """What all figures share. They are Plotly's plain dictionaries, which are quick to build."""
 
+import base64
 import html
 from collections.abc import Sequence
 from typing import Any, TypeAlias
+
+import numpy as np
+from jinja2.utils import htmlsafe_json_dumps
 
 from pqspark.report.contents import Ticks
 from pqspark.times import to_datetime
@@ -22,6 +26,18 @@ _PANEL_GAP_PX = 22
 def phase_line(channel: str, dashed: bool = True) -> Figure:
     colour, dash = _PHASES[channel[1]]
     return {"color": colour, "width": 1.8 if dashed else 1.1, "dash": dash if dashed else "solid"}
+
+
+def line(channel: str, values: Any, dashed: bool = False, **times: Any) -> Figure:
+    """A channel's values against the milliseconds since an event began."""
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        **times,
+        "y": np.asarray(values),
+        "line": phase_line(channel, dashed),
+        "hovertemplate": f"{channel}: %{{y:.5g}} at %{{x:.2f}} ms<extra></extra>",
+    }
 
 
 def phase_legend(channel: str, listed: set[str]) -> Figure:
@@ -49,6 +65,10 @@ def axis(title: str, **options: Any) -> Figure:
         "automargin": True,
         **options,
     }
+
+
+def event_axis(**options: Any) -> Figure:
+    return axis("Time from the start of the event (ms)", showgrid=False, **options)
 
 
 def time_axis(ticks: Ticks) -> Figure:
@@ -92,3 +112,14 @@ def stacked(xaxis: Figure, yaxes: Sequence[Figure], heights_px: Sequence[int]) -
         axes[panel(number).replace("y", "yaxis")] = yaxis | {"domain": domain}
         top -= height + _PANEL_GAP_PX
     return layout(total + 84, **axes)
+
+
+def embedded(figure: Figure) -> str:
+    """JSON that is safe inside a script element, with arrays as Plotly's binary ones."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.generic):
+            return value.item()
+        return {"dtype": "f4", "bdata": base64.b64encode(value.astype("<f4").tobytes()).decode()}
+
+    return htmlsafe_json_dumps(figure, default=plain, separators=(",", ":"), allow_nan=False)

@@ -1,4 +1,4 @@
-"""An event's stored samples as lines to draw: waveforms of bounded length, and their rms."""
+"""An event's stored samples as lines to draw, of bounded length."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pqspark.analysis.window import signals_of
+from pqspark.report import fundamentals
 from pqspark.signal.arrays import Samples
 from pqspark.signal.channels import in_order
 from pqspark.signal.recording import Recording
+from pqspark.signal.signals import FEWEST_CYCLES, Signals
 from pqspark.signal.stretch import assemble
 from pqspark.tables.archive import Meter
 
@@ -17,7 +19,7 @@ from pqspark.tables.archive import Meter
 TRACE_COLUMNS = {
     "event_id": "string",
     "channel": "string",
-    "kind": "string",  # samples, envelope or rms
+    "kind": "string",  # samples, envelope, rms, change, or a kind of `fundamentals`
     "start_time": "bigint",
     "step_ms": "double",
     "times_ms": "array<float>",
@@ -45,12 +47,30 @@ def event_traces(waveforms: pd.DataFrame, meter: Meter, points: int) -> pd.DataF
                 )
         for stretch in assemble([Recording(meter.meter_id, int(start) * 1000, rate, channels)]):
             signals = signals_of(stretch, meter)
-            times_ms = ((signals.grid.times - start) / 1e3).astype(np.float32)
-            rows += [
-                (event_id, name, "rms", start, None, times_ms, signals.rms(name).astype(np.float32))
-                for name in in_order(signals.channels)
-            ]
+            is_first = start == waveforms.start_time.min() and stretch.span.start <= start
+            rows += [(event_id, *each) for each in _derived(signals, onset * is_first, points)]
     return pd.DataFrame(rows, columns=list(TRACE_COLUMNS))
+
+
+def _derived(signals: Signals, onset: int, points: int) -> Iterator[tuple[Any, ...]]:
+    """Rms values; and from two cycles up, what `fundamentals` gives, with the onset's change."""
+    start, rate = signals.stretch.span.start, signals.sample_rate
+    times_ms = ((signals.grid.times - start) / 1e3).astype(np.float32)
+    for name in in_order(signals.channels):
+        yield name, "rms", start, None, times_ms, signals.rms(name).astype(np.float32)
+    if len(times_ms) < 2 * FEWEST_CYCLES:
+        return
+    for name, kind, values in fundamentals.end_spectra(signals):
+        yield name, kind, start, None, None, values.astype(np.float32)
+    if not onset:
+        return
+    for name, kind, values in fundamentals.cycle_series(signals):
+        yield name, kind, start, None, times_ms, values.astype(np.float32)
+    for name in in_order(signals.channels):
+        change = fundamentals.cycle_change(signals, name)
+        shown = change if len(change) <= points // 2 else change[: onset + 1]
+        stride, values = _envelope(shown, points // 2)
+        yield name, "change", start, stride * 1e3 / rate, None, values
 
 
 def _thinned(samples: Samples, onset: int, points: int) -> Iterator[tuple[int, float, Samples]]:

@@ -1,9 +1,13 @@
 """Values of the tables in words. What is not known is a dash."""
 
+import cmath
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
+from pqspark.tables.events import VARIATION_TYPES
 from pqspark.times import DAY, HOUR, MINUTE, to_datetime
 
 _UNKNOWN = "–"
@@ -48,6 +52,18 @@ def event_title(event: Any) -> str:
     return heading(event.event_type) + cause
 
 
+def cause(event: Any) -> str:
+    sure = event.cause != "unknown" and pd.notna(event.cause_confidence)
+    return words(event.cause) + (f" ({chance(event.cause_confidence)})" if sure else "")
+
+
+def voltage(event: Any) -> str:
+    """How far a variation went; of another event, the step that it left."""
+    if event.event_type in VARIATION_TYPES and pd.notna(event.magnitude_pu):
+        return f"{event.magnitude_pu:.2f} pu"
+    return f"{percent(event.step_pu)} %" if pd.notna(event.step_pu) else _UNKNOWN
+
+
 def number(value: float | None, form: str = ",.0f") -> str:
     return _UNKNOWN if pd.isna(value) else format(value, form).replace("-", "−")
 
@@ -86,6 +102,18 @@ def place(fault: Any) -> str:
     return "upstream" if fault.upstream else "not placed"
 
 
+def foremost_fault(faults: Sequence[Any]) -> str:
+    """An event's first fault that has a place; else its first, with what is known of it."""
+    if not faults:
+        return ""
+    fault = min(faults, key=lambda each: (pd.isna(each.distance_km), pd.isna(each.reactance_ohm)))
+    parts = [fault_type(fault.fault_type)] * bool(fault.fault_type)
+    parts += [f"{number(fault.current_a)} A"] * bool(pd.notna(fault.current_a))
+    if pd.isna(fault.distance_km) and pd.notna(fault.reactance_ohm) and not fault.upstream:
+        return ", ".join([*parts, f"{measured(fault.reactance_ohm, 3)} ohm away"])
+    return ", ".join([*parts, place(fault)])
+
+
 def sequence(row: Any) -> str:
     """What protection did, in a sentence."""
     outcome = "its end is not known" if row.outcome == "unknown" else words(row.outcome)
@@ -100,9 +128,23 @@ def sequence(row: Any) -> str:
     return "; ".join(parts) + "."
 
 
-def measured(value: float | None) -> str:
-    """Four digits of a value of any size, with no exponent for a large one."""
-    return number(value, ",.0f" if value and abs(value) >= 1000 else ".4g")
+def measured(value: float | None, digits: int = 4) -> str:
+    """Some digits of a value of any size, with no exponent."""
+    if value is None or pd.isna(value):
+        return _UNKNOWN
+    if abs(value) >= 10 ** (digits - 1):
+        return number(value)
+    return number(round(value, 4), f"z.{digits}g")
+
+
+def phasor(value: complex, channel: str) -> str:
+    angle = number(math.degrees(cmath.phase(value)), "z.0f")
+    return f"{measured(abs(value))} {'V' if channel[0] == 'v' else 'A'} ∠{angle}°"
+
+
+def channel(name: str) -> str:
+    quantity = "Voltage" if name[0] == "v" else "Current"
+    return f"{quantity}, neutral" if name[1:] == "n" else f"{quantity} {name[1:].upper()}".strip()
 
 
 def duration(seconds: float) -> str:
@@ -130,6 +172,11 @@ def per(step: int) -> str:
         each for each in ((DAY, "days"), (HOUR, "h"), (MINUTE, "min")) if step >= each[0]
     )
     return _STEPS.get(step, f"in {step // unit} {name}")
+
+
+def one_line(name: str) -> str:
+    """A user's name, which must not pass for further lines of a message."""
+    return "".join(char if char.isprintable() else " " for char in name)
 
 
 def shortened(name: str) -> str:

@@ -13,7 +13,8 @@ from pqspark.times import Span
 
 Phasors = Mapping[str, NDArray[np.complex128]]
 
-_SEQUENCES = np.exp(2j * np.pi / 3 * np.outer(np.arange(3), np.arange(3))) / 3
+#: Turns the phasors of a, b and c into the zero, positive and negative sequence.
+SEQUENCES = np.exp(2j * np.pi / 3 * np.outer(np.arange(3), np.arange(3))) / 3
 
 
 def phase_voltage(signals: Signals, current: str) -> dict[str, float]:
@@ -61,4 +62,4 @@ def reactive_powers(signals: Signals, current: str, phasors: Phasors) -> Floats:
 
 def sequence_squares(phasors: Phasors, phases: Collection[str]) -> Floats:
     """The squared zero, positive and negative sequence of three channels, in each block."""
-    return np.abs(_SEQUENCES @ np.array([phasors[name] for name in phases])) ** 2
+    return np.abs(SEQUENCES @ np.array([phasors[name] for name in phases])) ** 2

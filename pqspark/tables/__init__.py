@@ -6,6 +6,7 @@ from pqspark.tables import (
     events,
     faults,
     findings,
+    follow_up,
     incidents,
     statistics,
     transitions,
@@ -28,6 +29,8 @@ DAILY_STATS = Table("daily_stats", statistics.DailyStats, dated_by="date")
 INCIDENTS = Table("incidents", incidents.Incident, dated_by="start_time")
 FINDINGS = Table("findings", findings.Finding)
 METER_HEALTH = Table("meter_health", findings.MeterHealth)
+REVIEWS = Table("reviews", follow_up.Review)
+NOTICES = Table("notices", follow_up.Notice)
 RUNS = Table("runs", bookkeeping.Run)
 REJECTS = Table("rejects", bookkeeping.Reject)
 WINDOW_RESULTS = Table("window_results", bookkeeping.StoredWindow, dated_by="start_time")

@@ -15,7 +15,7 @@ class Run:
     """One run of a command, with its settings."""
 
     run_id: Annotated[str, "Unique to the run."]
-    command: Annotated[str, "ingest, analyze or maintain."]
+    command: Annotated[str, "ingest, analyze, maintain, notify or review."]
     status: Annotated[str, "finished, failed, or unfinished while running or if killed."]
     started_at: Annotated[Time, "When it started."]
     finished_at: Annotated[Time | None, "When it finished or failed."] = None

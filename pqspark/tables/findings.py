@@ -21,13 +21,13 @@ class Finding:
         "the meter itself.",
     ]
     phase: Annotated[str, "The phases concerned, such as a or abc; empty if not known."]
-    status: Annotated[str, "active, or cleared once its evidence has aged out."]
+    status: Annotated[str, "active; cleared once its evidence has aged out; dismissed; repaired."]
     severity: Annotated[str, "low, medium or high."]
     risk: Annotated[float, "The severity as a number from 0 to 100, to sort by."]
     trend: Annotated[str, "worsening, steady or improving; unknown with too little evidence."]
     first_seen: Annotated[Time, "The time of its first evidence."]
     last_seen: Annotated[Time, "The time of its latest evidence."]
-    cleared_at: Annotated[Time | None, "When its evidence aged out; null while active."] = None
+    cleared_at: Annotated[Time | None, "When its evidence aged out, or it was repaired."] = None
     explanation: Annotated[str, "What was seen, and what it suggests."]
     inspect: Annotated[str, "What to inspect."]
     event_count: Annotated[int, "How many events show it; 0 if only other evidence does."]

@@ -1,11 +1,15 @@
 """From WAV files to SQL, as a user would type it."""
 
+import re
+
 import duckdb
 import pytest
 from deltalake import DeltaTable
 
+from benchmarks.causes import ALARMING
 from pqspark.tables import TABLES
 from tests.support.commands import query, run
+from tests.support.invariance import read_tables
 
 
 @pytest.fixture(scope="module")
@@ -38,11 +42,17 @@ def test_ingest_analyze_and_sql(spark, capsys, measured, warehouse):
         ]
         assert [each["step_pu"] for each in near] == pytest.approx([step_pu], abs=0.0007)
 
+    alarming = ", ".join(map(repr, ALARMING))
+    text = f"SELECT count_if(cause IN ({alarming})) + (SELECT count(*) FROM findings) n FROM events"
+    assert query(capsys, warehouse, text) == [{"n": 0}]
+
     version = DeltaTable(warehouse / "events").version()
     assert "Nothing new" in run(capsys, "analyze", "--warehouse", warehouse).out
     assert DeltaTable(warehouse / "events").version() == version
 
     for name, table in TABLES.items():
+        if name in ("status_changes", "reviews", "notices"):  # Each comes with its first row.
+            continue
         stored = DeltaTable(warehouse / name)
         assert [field.name for field in stored.schema().fields] == table.stored_schema.names
         assert all(field.metadata["comment"] for field in stored.schema().fields)
@@ -59,3 +69,18 @@ def test_ingest_analyze_and_sql(spark, capsys, measured, warehouse):
     for mistake in ("SELECT * FROM evnts", "SELEKT 1", "SELECT 1 / 0"):
         failed = run(capsys, "sql", mistake, "--warehouse", warehouse)
         assert (failed.code, failed.err.count("\n")) == (2, 1)
+
+
+@pytest.mark.system
+def test_healthy_sockets_earn_no_finding_and_look_gives_their_events(
+    spark, capsys, measured, tmp_path
+):
+    reading = (measured / "sockets", "--channels", "va,ia", "--start-time", "2026-01-01")
+    for command in (("ingest", *reading), ("analyze",)):
+        assert run(capsys, *command, "--warehouse", tmp_path / "w").code == 0
+    stored = read_tables(tmp_path / "w", ["events", "findings"])
+    assert (len(stored["findings"]), stored["events"].cause.isin(ALARMING).sum()) == (0, 0)
+
+    assert run(capsys, "look", *reading, "--out", tmp_path / "look.html").code == 0
+    shown = re.findall(r'id="event-(\w+)', (tmp_path / "look.html").read_text("utf-8"))
+    assert sorted(shown) == sorted(stored["events"].event_id) != []

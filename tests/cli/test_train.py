@@ -15,6 +15,10 @@ from pqspark.simulate.archive import as_table
 from pqspark.simulate.meter import SimulatedMeter
 from pqspark.simulate.odit_signals import OditDisturbance
 from pqspark.simulate.voltage import Variation
+from pqspark.tables import REVIEWS
+from pqspark.tables.follow_up import Review
+from pqspark.warehouse.frames import to_frame
+from pqspark.warehouse.store import Warehouse
 from tests.support.commands import run
 from tests.support.invariance import assert_same_rows, read_tables
 from tests.support.running import analyze
@@ -213,6 +217,17 @@ def test_a_group_on_spark_and_a_model_from_its_events(spark, model, capsys, tmp_
     )
     training = pqspark.train(spark, path, out=tmp_path / "m.npz", warehouse=warehouse)
     assert (training.examples, training.accuracy) == (12, 1.0)
+
+    reviews = [
+        Review(
+            **{"subject_id": event_id, "kind": "event", "meter_id": "m4000"},
+            **{"event_ids": [event_id], "verdict": "confirmed", "cause": name, "reviewed_at": 0},
+        )
+        for name, event_id in zip(names, events.event_id, strict=True)
+    ]
+    Warehouse(spark, warehouse).append(REVIEWS, to_frame(spark, REVIEWS, reviews))
+    training = pqspark.train(spark, from_reviews=True, out=tmp_path / "r.npz", warehouse=warehouse)
+    assert (training.examples, list(training.confusion.index[:2])) == (12, ["dip", "rise"])
 
     path.write_text(path.read_text() + "\ndip,no such event")
     outcome = run(capsys, "train", path, "--warehouse", warehouse, "--out", tmp_path / "n.npz")

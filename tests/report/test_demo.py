@@ -104,6 +104,8 @@ def test_an_empty_range_or_warehouse_gives_a_report_that_says_so(demo, capsys, t
 
 
 def test_registered_views_answer_without_pqspark(spark, demo, capsys):
+    (event,) = query(capsys, demo.warehouse, "SELECT min(event_id) AS id FROM events")
+    pqspark.review(spark, event["id"], "confirmed", warehouse=demo.warehouse)  # For its view.
     assert run(capsys, "sql", "--register", "pq", "--warehouse", demo.warehouse).code == 0
     assert {row.viewName for row in spark.sql("SHOW VIEWS IN pq").collect()} >= set(VIEWS)
     listed = spark.sql("SELECT meter_id, finding FROM pq.meters_to_inspect WHERE finding > ''")

@@ -68,7 +68,7 @@ def test_thinning_keeps_a_spike_of_one_sample_and_its_time(count, share, rate):
         "samples": samples,
     }
     traces = event_traces(pd.DataFrame([row]), Meter(meter_id="m", nominal_frequency=50), 900)
-    parts = list(traces[traces.kind != "rms"].itertuples())
+    parts = list(traces[traces.kind.isin(["samples", "envelope"])].itertuples())
     assert sum(len(part.values) for part in parts) <= 900
     part = max(parts, key=lambda each: each.values.max())
     assert part.values.max() == 9

@@ -11,11 +11,11 @@ def caused(day, cause, phases="a", **measurements):
     return CausedEvent(round(day * DAY), f"{cause}@{day}", cause, marks | measurements)
 
 
-def assess(events=(), as_of_day=20, flicker=(), coverage=None, meter=None, **options):
+def assess(events=(), as_of_day=20, flicker=(), coverage=None, meter=None, reviews=(), **options):
     as_of = round(as_of_day * DAY)
     coverage = [Span(0, as_of)] if coverage is None else coverage
     history = MeterHistory("m", sorted(events), sorted(flicker), coverage, meter)
-    return assess_meter(history, as_of, FindingOptions(**options))
+    return assess_meter(history, as_of, FindingOptions(**options), reviews)
 
 
 def names(*args, **kwargs):

@@ -22,7 +22,7 @@ from tests.support.commands import Outcome
 from tests.support.records import record
 
 #: The others hold the ids and times of runs.
-COMPARED = [*(name for name in TABLES if name not in ("runs", "window_results")), *VIEWS]
+COMPARED = sorted({*TABLES, *VIEWS} - {"runs", "window_results", "reviews", "notices"})
 
 
 def write_input(folder):
@@ -52,9 +52,7 @@ def routine(inbox, out, options):
     """All that the commands print and write, and then the rows of every table and view."""
 
     def command(*arguments):
-        started = time.time()
         outcome = run(*arguments, *options)
-        print(f"{time.time() - started:5.1f} s", *arguments[:2], flush=True)
         assert (outcome.code, "Warning" in outcome.err) == (0, False), outcome.err
         return outcome.out.replace(str(out), "")
 
@@ -68,6 +66,8 @@ def routine(inbox, out, options):
     (event,) = rows("SELECT min(event_id) AS id FROM events WHERE meter_id = 'relay'")
     command("export", "--event", event["id"], "--out", out / "event.csv")
     seen["export"] = (out / "event.csv").read_text()
+    seen["review"] = command("review", event["id"], "--as", "dismissed")
+    seen["notify"] = command("notify", "--dry-run")
     command("report", "--out", out / "report.html")
     seen["report"] = re.sub(
         r"\d{4}-\d\d-\d\d \d\d:\d\d(:\d\d)? UTC", "", (out / "report.html").read_text()

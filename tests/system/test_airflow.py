@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.invariance import read_tables
+from tests.support.mailboxes import SECRET, webhook
 from tests.support.two_days import DAYS, ROOT
 
 
@@ -38,15 +39,25 @@ def deployment(tmp_path):
     }
 
 
+@pytest.fixture
+def hook():
+    with webhook() as box:
+        yield box
+
+
 @pytest.mark.system
 def test_two_consecutive_days_give_the_tables_of_one_run(
-    tmp_path, airflow, deployment, archive, spark_home, submit_environment, small_profile
+    tmp_path, hook, airflow, deployment, archive, spark_home, submit_environment, small_profile
 ):
     profile = tmp_path / "profile.conf"
     profile.write_text("".join(f"{key} {value}\n" for key, value in small_profile.items()))
+    (tmp_path / "targets.txt").write_text(hook.url)
+    (tmp_path / "spark-defaults.conf").write_text(f"spark.local.dir {tmp_path / 'scratch'}\n")
     environment = submit_environment | deployment
     environment |= {
         "PATH": f"{spark_home / 'bin'}{os.pathsep}{os.environ['PATH']}",
+        "SPARK_CONF_DIR": str(tmp_path),
+        "PQSPARK_TARGETS": str(tmp_path / "targets.txt"),
         "PQSPARK_SPARK_PROFILE": str(profile),
         "PQSPARK_INBOX": str(archive.folder / "{day}"),
         "PQSPARK_METERS": str(archive.meters),
@@ -78,12 +89,15 @@ def test_two_consecutive_days_give_the_tables_of_one_run(
     # A run that is triggered at midnight covers the day before.
     for midnight in ("2026-03-02", "2026-03-03"):
         code, output = run("dags", "test", "pqspark_daily", midnight)
-        assert code == 0, output[-12_000:]
+        assert (code, SECRET in output) == (0, False), output[-12_000:]
 
     archive.check(tmp_path / "w")
     assert all((tmp_path / f"{day}.html").exists() for day in DAYS)
     runs = read_tables(tmp_path / "w", ["runs"])["runs"].sort_values("started_at")
-    assert list(runs.command) == ["ingest", "analyze", "ingest", "analyze", "maintain"]
+    writing = runs.command[runs.command != "notify"]
+    assert list(writing) == ["ingest", "analyze", "ingest", "analyze", "maintain"]
+    assert len(runs) - len(writing) == 2
+    assert (tmp_path / "scratch").exists()  # The cluster's own defaults held beside the profile.
     assert set(runs.status) == {"finished"}
 
 

@@ -12,6 +12,7 @@ from pqspark.report.render import render
 from pqspark.times import ALL_TIME
 from pqspark.warehouse.store import Warehouse
 from tests.support import demonstration
+from tests.support.commands import run
 
 pytestmark = pytest.mark.system
 demo = demonstration.demo
@@ -61,6 +62,27 @@ def test_a_click_leads_from_the_list_to_a_waveform(page, demo):
     assert page.locator(".view:visible .scatterlayer .js-line").count() >= 12
     page.go_back()
     expect(page.locator("#inspect")).to_be_visible()
+
+
+def test_a_findings_page_overlays_its_events(page, demo):
+    page.goto(demo.report.as_uri())
+    page.get_by_role("link", name="Incipient cable fault").first.click()
+    expect(axis_titles(page)).to_contain_text(["Voltage change (V)", "Current change (A)"])
+    assert page.locator(".view:visible .legendtext").count() >= 3
+    expect(page.locator(".view:visible .notice")).to_contain_text("pqspark review")
+
+
+@pytest.mark.parametrize("width", [390, 1280])
+def test_a_measured_faults_page_fits_the_screen(page, measured, capsys, tmp_path, width):
+    record, out = measured / "line-faults" / "2020-06-22-a.zic", tmp_path / "look.html"
+    assert run(capsys, "look", record, "--out", out).code == 0
+    page.set_viewport_size({"width": width, "height": 800})
+    page.goto(out.as_uri())
+    page.locator("tbody a").first.click()
+    expect(axis_titles(page)).to_contain_text(["Current change (A)", "Harmonic order", "Q (kvar)"])
+    expect(page.locator(".view:visible .polarlayer .js-line")).to_have_count(16)
+    expect(page.locator(".view:visible")).to_contain_text("Current, zero sequence")
+    assert page.evaluate("document.documentElement.scrollWidth") == width
 
 
 def test_a_meter_is_reached_from_the_calendar_and_from_the_filtered_table(page, demo):

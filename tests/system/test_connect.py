@@ -214,7 +214,14 @@ def test_a_jdbc_client_queries_the_tables_and_views(site, place):
     )
     with connect.daemon(command, site.folder, "serve", port) as process:
         done = subprocess.run(
-            [connect.SPARK_HOME / "bin/beeline", "-u", url, "--outputformat=csv2", "-f", "queries.sql"],
+            [
+                connect.SPARK_HOME / "bin/beeline",
+                "-u",
+                url,
+                "--outputformat=csv2",
+                "-f",
+                "queries.sql",
+            ],
             cwd=site.folder,
             env=connect.clean_environment() | {"HOME": str(site.folder)},
             stdin=subprocess.DEVNULL,

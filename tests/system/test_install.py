@@ -13,7 +13,7 @@ pytestmark = pytest.mark.extra
 
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_the_demo_runs_from_a_clean_install(tmp_path, origin):
+def test_the_demo_runs_from_a_clean_install(tmp_path, origin, measured):
     target = f"git+{ROOT.as_uri()}"
     if origin == "wheel":
         subprocess.run(
@@ -32,6 +32,17 @@ def test_the_demo_runs_from_a_clean_install(tmp_path, origin):
         env=environment,
         check=True,
     )
+
+    looked = subprocess.run(
+        [tmp_path / "env/bin/pqspark", "look", measured / "line-faults" / "2020-06-22-a.zic"],
+        cwd=tmp_path,
+        env=environment | {"PATH": "", "JAVA_HOME": ""},
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert (looked.returncode, looked.stderr.count("Compiling")) == (0, 1), looked.stderr
+    assert "A to earth" in looked.stdout
 
     done = subprocess.run(
         [tmp_path / "env/bin/pqspark", "demo"],

@@ -1,6 +1,7 @@
 """All findings and the health of each meter, as a function of the result tables alone."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from pqspark.diagnosis.failures import (
     arcing,
@@ -22,10 +23,12 @@ from pqspark.diagnosis.failures import (
     tap_changer,
     vt_circuit,
 )
+from pqspark.diagnosis.failures.follow_up import standing, successor, undisputed, with_verdicts
 from pqspark.diagnosis.failures.health import judge_health
 from pqspark.diagnosis.failures.history import MeterHistory
 from pqspark.diagnosis.failures.options import FindingOptions
 from pqspark.tables.findings import Finding, MeterHealth
+from pqspark.tables.follow_up import Review
 from pqspark.times import DAY
 
 _CLOCK_LEAD = 7 * DAY  # A few meters that are further ahead of all the rest have wrong clocks.
@@ -67,9 +70,22 @@ def fleet_present(last_times: Iterable[int]) -> int | None:
 
 
 def assess_meter(
-    history: MeterHistory, present: int, options: FindingOptions
+    history: MeterHistory, present: int, options: FindingOptions, reviews: Sequence[Review] = ()
 ) -> tuple[list[Finding], MeterHealth]:
     """Judge one meter at the `fleet_present`, or at the end of its own data if that is later."""
     as_of = max([present, *(span.end for span in history.coverage)])
-    findings = [one for each in SIGNATURES for one in each.findings(history, as_of, options)]
+    history = replace(history, events=undisputed(history.events, reviews))
+    repairs: dict[str, int] = {}
+
+    def find() -> list[Finding]:
+        own = (each.findings(history, as_of, options, repairs) for each in SIGNATURES)
+        return [finding for each in own for finding in each]
+
+    findings = find()
+    # In turn, since the finding of a second repair exists only once the first has cut it off.
+    for review in standing(reviews, "finding"):
+        if review.repaired_at is not None and (mended := successor(review, findings)):
+            repairs[mended.finding_id] = review.repaired_at
+            findings = find()
+    findings = with_verdicts(findings, reviews)
     return findings, judge_health(history, findings, as_of, options)

@@ -3,7 +3,8 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from statistics import median
 from typing import NamedTuple
 
@@ -15,10 +16,16 @@ from pqspark.tables.findings import Finding
 from pqspark.tables.ids import content_id
 from pqspark.times import Span
 
+SEVERITIES = ("low", "medium", "high")
+
 _LISTED_EVENTS = 100  # From each end.
 _TREND_RISK = {"worsening": 15, "improving": -10}
 _LEAST_WEIGHT = 0.7  # The mean of the fewest clues: that of a cause with a confidence of 0.85.
 _LEAST_BEST_WEIGHT = 0.5  # And of the best of many: 0.75.
+
+
+def severity_of(risk: float) -> str:
+    return SEVERITIES[(risk >= 40) + (risk >= 70)]
 
 
 class Clue(NamedTuple):
@@ -118,15 +125,23 @@ class Signature:
     remark: Callable[[list[Clue], MeterHistory, FindingOptions], Remark] = lambda *_: Remark()
 
     def findings(
-        self, history: MeterHistory, as_of: int, options: FindingOptions
+        self,
+        history: MeterHistory,
+        as_of: int,
+        options: FindingOptions,
+        repairs: Mapping[str, int],
     ) -> Iterator[Finding]:
-        """A finding for each spell of clues that is more than this meter's mistakes explain."""
+        """A finding for each spell of clues that is more than this meter's mistakes explain.
+
+        `repairs` has the time of each by its finding's id. Later clues begin a new spell.
+        """
         groups: dict[tuple[str, int], list[Clue]] = defaultdict(list)
         for clue in self.clues(history, options):
             groups[clue.phases if self.by_phase else "", clue.site].append(clue)
         groups = {key: occasions(own) for key, own in sorted(groups.items())}
         for (phases, _), own in groups.items():
-            for clues in spells(own, options.memory):
+            id_of = partial(content_id, history.meter_id, self.name, phases)
+            for clues, repaired_at in _between_repairs(spells(own, options.memory), id_of, repairs):
                 remark = self.remark(clues, history, options)
                 evidence = [*clues, *map(clue_from, remark.events)]
                 if len(evidence) < self.fewest:
@@ -136,12 +151,15 @@ class Signature:
                 if self.one_phase:
                     doubt += 2 * _on_quietest_phase(groups.values(), reach)
                 if _convinces(evidence, self.fewest, doubt):
-                    yield self._finding(
-                        history.meter_id, phases, clues, remark, as_of, options.memory
+                    found = self._finding(
+                        id_of(clues[0].time), history.meter_id, clues, remark, as_of, options.memory
                     )
+                    if repaired_at is not None:
+                        found = replace(found, status="repaired", cleared_at=repaired_at)
+                    yield found
 
     def _finding(
-        self, meter_id: str, key: str, clues: list[Clue], remark: Remark, as_of: int, memory: int
+        self, id: str, meter_id: str, clues: list[Clue], remark: Remark, as_of: int, memory: int
     ) -> Finding:
         phases = _usual_phases(clues)
         series = {
@@ -160,12 +178,12 @@ class Signature:
         cleared = as_of - last > memory
         said = (self._seen(clues, phases, latest, trend), remark.text, self.suggests)
         return Finding(
-            finding_id=content_id(meter_id, self.name, key, first),
+            finding_id=id,
             meter_id=meter_id,
             finding=self.name,
             phase=phases,
             status="cleared" if cleared else "active",
-            severity="high" if risk >= 70 else "medium" if risk >= 40 else "low",
+            severity=severity_of(risk),
             risk=risk,
             trend=trend,
             first_seen=first,
@@ -188,6 +206,19 @@ class Signature:
             + (f", {'lately ' * several}{' and '.join(sizes)}." if sizes else ".")
             + (f" It is {trend}." if trend in _TREND_RISK else "")
         )
+
+
+def _between_repairs(
+    runs: list[list[Clue]], id_of: Callable[[int], str], repairs: Mapping[str, int]
+) -> Iterator[tuple[list[Clue], int | None]]:
+    """Spells cut at their repairs, each part with the time of the repair that ends it."""
+    for run in runs:
+        rest = run
+        while rest:
+            time = repairs.get(id_of(rest[0].time))
+            count = len(rest) if time is None else max(sum(one.time <= time for one in rest), 1)
+            yield rest[:count], time
+            rest = rest[count:]
 
 
 def _convinces(evidence: list[Clue], fewest: int, doubt: float) -> bool:

@@ -183,13 +183,14 @@ class _Analysis:
         agenda.close(batch, changing, grid.margin, analysed.flawed)
 
     def _conclude(self) -> None:
-        job, last = self._job, self._job.previous()
+        job, last = self._job, self._job.previous("analyze")
         interrupted = last is not None and last.status != "finished"
         if (
             self._published
             or self._fleet.changed
             or interrupted
             or _judges_otherwise(last, job.run)
+            or _review_was_cut_short(job, last)
         ):
             job.begin()
             self._save_meters()
@@ -218,6 +219,14 @@ def _judges_otherwise(last: Run | None, run: Run) -> bool:
     if last is None or last.version != run.version:
         return True
     return bool(json.loads(last.settings).get("findings") != json.loads(run.settings)["findings"])
+
+
+def _review_was_cut_short(job: Job, last: Run | None) -> bool:
+    """Its verdict may be stored, and not yet show in the findings."""
+    review = job.previous("review") if job.store.has(tables.REVIEWS) else None
+    if review is None or review.status == "finished":
+        return False
+    return last is None or review.started_at > last.started_at
 
 
 def _table_to_read(job: Job, source: TableSource | None) -> TableSource:

@@ -4,8 +4,7 @@ The input is read twice, so that its samples need be neither cached nor shuffled
 contents, from which the load is checked and planned, and once more to write what is new.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from os import PathLike
 
@@ -20,8 +19,7 @@ from pqspark.engine.loading.novelty import find_new
 from pqspark.engine.loading.writing import write_frames
 from pqspark.engine.reading.listing import TableSource, source_name
 from pqspark.engine.runtime.job import Job, Summary, running
-from pqspark.formats.bays import listed
-from pqspark.formats.notes import Note
+from pqspark.formats.notes import by_text
 from pqspark.settings import Config, load_settings
 from pqspark.warehouse import DEFAULT_WAREHOUSE
 from pqspark.warehouse.frames import conform
@@ -116,8 +114,8 @@ class _Load:
             raise job.nothing_usable(
                 f"{job.run.source} holds no samples. {others[0] if others else 'Check the files.'}"
             )
-        job.notes += _by_text(note for note in notes if note.kind == "mapping")
-        for warning in _by_text(note for note in notes if note.kind == "warning"):
+        job.notes += by_text(notes, "mapping")
+        for warning in by_text(notes, "warning"):
             job.warn(warning)
         job.run.counts |= {
             "files": len(self._found.listed),
@@ -159,14 +157,6 @@ class _Load:
         self._job.weigh(
             rejected, rejected + usable, "files and windows" if self._found.tables else "files"
         )
-
-
-def _by_text(notes: Iterable[Note]) -> list[str]:
-    """A line for each thing to say, led by the meters that it holds for."""
-    meters = defaultdict(set)
-    for note in notes:
-        meters[note.text].add(str(note.meter_id))
-    return sorted(f"{listed(sorted(own))}: {text}" for text, own in meters.items())
 
 
 def _add_status_changes(job: Job, changes: DataFrame) -> None:

@@ -27,7 +27,7 @@ _TABLES = [*tables.TABLES.values(), DAY_SUMMARIES, LEDGER, SOURCE_INDEX, FILE_CO
 # These gain a small file with each run. The others are laid out by meter, which merging would undo.
 _APPENDED = [
     *(tables.RUNS, tables.REJECTS, tables.METERS, tables.COVERAGE, tables.STATUS_CHANGES),
-    *(SOURCE_INDEX, FILE_CONTENTS, DEVICES),
+    *(tables.REVIEWS, tables.NOTICES, SOURCE_INDEX, FILE_CONTENTS, DEVICES),
 ]
 _COMPACTION = {
     "spark.databricks.delta.optimize.minFileSize": str(8 * 2**20),

@@ -15,7 +15,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from pqspark import tables
-from pqspark.analysis.labels import LONGEST_EXAMPLE, Label, read_labels, span_from
+from pqspark.analysis.labels import LONGEST_EXAMPLE, Label, labels_of, read_labels, span_from
 from pqspark.analysis.training import find_example, teach
 from pqspark.detectors.sequential.model_file import encode
 from pqspark.detectors.sequential.vector_odit import VectorOdit
@@ -36,6 +36,7 @@ from pqspark.warehouse.hadoop import Location, is_uri, without_secrets
 from pqspark.warehouse.places import SchemaName, chosen
 from pqspark.warehouse.store import Warehouse, on_days
 from pqspark.warehouse.support import require_delta
+from pqspark.warehouse.views import open_warehouse
 
 _MARGIN = SECOND  # Read round an example, for its clean cycles and the tracking of frequency.
 _LONGEST_ROW = 6 * SECOND  # A frame, or an event's waveform.
@@ -66,9 +67,10 @@ class Training:
 
 def train(
     spark: SparkSession | None,
-    labels: str | PathLike[str],
+    labels: str | PathLike[str] | None = None,
     *,
     out: str | PathLike[str],
+    from_reviews: bool = False,
     warehouse: Location = DEFAULT_WAREHOUSE,
     schema: str | None = None,
     config: Config = None,
@@ -80,6 +82,7 @@ def train(
         labels: A CSV file with the column `label`, and in each row an `event_id`, a `meter_id`
             or a `recording`. The last two may have a `start_time` and an `end_time`.
         out: The file or URI to write. Name it as `detectors.vector_odit.model` in the settings.
+        from_reviews: Take the labels from the table `reviews`, in place of a file.
         warehouse, schema: Where the events and the meters' samples are. It is only read.
         config: A TOML file of settings, or a mapping of the same shape.
     """
@@ -87,9 +90,16 @@ def train(
         settings = load_settings(config)
     if spark is None and is_uri(fspath(out)):
         raise SettingsError("Only Spark can write the model to a URI. Pass a SparkSession.")
-    wanted = read_labels(labels, settings.source.timezone)
-    if Path(out).resolve() == Path(labels).resolve():
-        raise SettingsError(f"The model would overwrite the labels in {out}. Change --out.")
+    if from_reviews == (labels is not None):
+        raise SettingsError("Give either a file of labels or --from-reviews.")
+    if labels is None:
+        if spark is None:
+            raise SettingsError("Reviews are in the warehouse. Pass a SparkSession.")
+        wanted = _reviewed(open_warehouse(spark, warehouse, schema))
+    else:
+        wanted = read_labels(labels, settings.source.timezone)
+        if Path(out).resolve() == Path(labels).resolve():
+            raise SettingsError(f"The model would overwrite the labels in {out}. Change --out.")
     examples, barren = [], []
     for label, recordings, meter in _read(
         spark, chosen(warehouse, schema), wanted, settings.source
@@ -111,6 +121,13 @@ def train(
         )
     _save(spark, fspath(out), encode(lesson.classifier))
     return Training(lesson.confusion, len(examples))
+
+
+def _reviewed(store: Warehouse) -> list[Label]:
+    reviews = store.rows(tables.REVIEWS)
+    cited = sorted({event_id for review in reviews for event_id in review.event_ids})
+    events = store.read(tables.EVENTS).where(F.col("event_id").isin(cited))
+    return labels_of(reviews, dict(map(tuple, events.select("event_id", "cause").collect())))
 
 
 def _save(spark: SparkSession | None, out: str, model: bytes) -> None:

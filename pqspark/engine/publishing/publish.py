@@ -56,7 +56,8 @@ class Publisher:
         """Write the findings and health, and the coverage that this run changed or else all."""
         job, replace = self._job, self._store.replace
         summaries = job.keep(self._store.read(DAY_SUMMARIES).select(*EVIDENCE))
-        assessed = job.settle(assess_fleet(summaries, self._meters, job.settings))
+        reviews = self._store.rows(tables.REVIEWS)
+        assessed = job.settle(assess_fleet(summaries, self._meters, job.settings, reviews))
         coverage, findings, health = (_rows(assessed, each.name) for each in ASSESSED)
         writes = [
             partial(replace, tables.FINDINGS, findings.coalesce(1)),

@@ -109,11 +109,11 @@ class Job:
     def cores(self) -> int:
         return jvm.cores(self.spark)
 
-    def previous(self) -> Run | None:
-        """The last run of this command before this one."""
+    def previous(self, command: str) -> Run | None:
+        """The last run of a command, apart from this one."""
         if not self.store.has(tables.RUNS):
             return None
-        alike = (F.col("command") == self.run.command) & (F.col("run_id") != self.run.run_id)
+        alike = (F.col("command") == command) & (F.col("run_id") != self.run.run_id)
         last = self.store.read(tables.RUNS).where(alike).orderBy(F.desc("started_at")).limit(1)
         return next(iter(to_rows(last, tables.RUNS)), None)
 

@@ -10,7 +10,7 @@ from typing import BinaryIO
 import numpy as np
 
 from pqspark.errors import InputError
-from pqspark.formats.bays import Plan, listed, meter_of, plan_recorder
+from pqspark.formats.bays import Plan, meter_of, plan_recorder
 from pqspark.formats.comtrade.configuration import Configuration, Section, parse_configuration
 from pqspark.formats.comtrade.data import BinaryData, Rows, TextData
 from pqspark.formats.comtrade.skew import SkewCorrector
@@ -20,7 +20,7 @@ from pqspark.formats.devices import Device
 from pqspark.formats.evidence import Evidence, examine
 from pqspark.formats.grids import GridFitter, true_rate
 from pqspark.formats.limits import LARGEST_HEADER, checked_size
-from pqspark.formats.notes import Note
+from pqspark.formats.notes import Note, listed
 from pqspark.formats.options import ReadOptions
 from pqspark.formats.status import StatusWatcher
 from pqspark.formats.text import decode, detect_encoding, guess_notes

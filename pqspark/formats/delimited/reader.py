@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pqspark.errors import InputError
-from pqspark.formats.bays import listed, meter_of
+from pqspark.formats.bays import meter_of
 from pqspark.formats.cells import Cells, split_cells, to_numbers
 from pqspark.formats.delimited.clocks import CalendarClock, CountingClock, find_start, spread
 from pqspark.formats.delimited.columns import find_columns, is_counting
@@ -25,7 +25,7 @@ from pqspark.formats.grids import GridFitter
 from pqspark.formats.interpolation import as_counts
 from pqspark.formats.limits import checked_size
 from pqspark.formats.names import channel_of, time_unit
-from pqspark.formats.notes import NotARecording, Note, quoted
+from pqspark.formats.notes import NotARecording, Note, listed, quoted
 from pqspark.formats.options import ReadOptions
 from pqspark.formats.text import LineBlocks, guess_notes, plain_text
 from pqspark.formats.timestamps import NO_TIME, is_clock_time, start_of

@@ -6,7 +6,7 @@ WITH gravest AS (
 )
 SELECT
   h.meter_id, m.site, m.feeder, h.status, h.risk, f.finding, f.phase, f.severity, f.trend,
-  f.last_seen, f.inspect, h.reasons, h.last_data
+  f.last_seen, f.inspect, h.reasons, h.last_data, f.finding_id
 FROM {meter_health} h
 LEFT JOIN {meters} m ON m.meter_id = h.meter_id
 LEFT JOIN gravest f ON f.meter_id = h.meter_id AND f.place = 1
