@@ -11,7 +11,7 @@ from pqspark.report.style import Figure
 
 _QUANTITIES = {"v": ("Voltage", "V"), "i": ("Current", "A")}
 _OVERLAY_MS = [-20, 100]
-_POWERS = {"active": "P (kW)", "reactive": "Q (kvar)"}
+_POWERS = {"active": "P (W)", "reactive": "Q (var)"}
 
 
 def change_figure(start_time: int, traces: pd.DataFrame) -> Figure | None:
@@ -95,7 +95,7 @@ def power_figure(start_time: int, traces: pd.DataFrame) -> Figure | None:
     data = [
         style.line(
             trace.channel,
-            np.asarray(trace.values) / 1e3,
+            trace.values,
             dashed=True,
             x=np.asarray(trace.times_ms, np.float64) + (trace.start_time - start_time) / 1e3,
         )
@@ -103,7 +103,7 @@ def power_figure(start_time: int, traces: pd.DataFrame) -> Figure | None:
         | style.phase_legend(trace.channel, listed)
         for trace in own[own.start_time == own.start_time.min()].itertuples()
     ]
-    axes = [style.axis(title) for title in _POWERS.values()]
+    axes = [style.axis(title, exponentformat="SI") for title in _POWERS.values()]
     layout = style.stacked(style.event_axis(), axes, [130, 130])
     return {"data": data, "layout": layout} if data else None
 

@@ -11,7 +11,7 @@ from pqspark.report.style import Figure
 from pqspark.signal.channels import PHASE_CURRENTS, in_order, supply_voltages
 from pqspark.signal.power import SEQUENCES
 
-_SEQUENCE_NAMES = {1: "positive sequence", 2: "negative sequence", 0: "zero sequence"}
+_SEQUENCE_NAMES = {1: "positive", 2: "negative", 0: "zero"}
 
 
 class PhasorTable(NamedTuple):

@@ -36,6 +36,7 @@ def line(channel: str, values: Any, dashed: bool = False, **times: Any) -> Figur
         **times,
         "y": np.asarray(values),
         "line": phase_line(channel, dashed),
+        "opacity": 0.45 if channel[1] == "n" else 1,  # It would hide the phase of an earth fault.
         "hovertemplate": f"{channel}: %{{y:.5g}} at %{{x:.2f}} ms<extra></extra>",
     }
 

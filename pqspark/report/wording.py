@@ -138,13 +138,9 @@ def measured(value: float | None, digits: int = 4) -> str:
 
 
 def phasor(value: complex, channel: str) -> str:
-    angle = number(math.degrees(cmath.phase(value)), "z.0f")
-    return f"{measured(abs(value))} {'V' if channel[0] == 'v' else 'A'} ∠{angle}°"
-
-
-def channel(name: str) -> str:
-    quantity = "Voltage" if name[0] == "v" else "Current"
-    return f"{quantity}, neutral" if name[1:] == "n" else f"{quantity} {name[1:].upper()}".strip()
+    size, unit = abs(value), "V" if channel[0] == "v" else "A"
+    size, unit = (size / 1e3, f"k{unit}") if size >= 999.5 else (size, unit)
+    return f"{measured(size, 3)} {unit} ∠{number(math.degrees(cmath.phase(value)), 'z.0f')}°"
 
 
 def duration(seconds: float) -> str:

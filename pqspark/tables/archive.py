@@ -79,6 +79,6 @@ class Coverage:
     end_time: Annotated[Time, "One sample step after the last."]
     sample_rate: Annotated[float, "Samples a second."]
     channels: Annotated[list[str], "The channels that have data."]
-    notes: Annotated[list[str], "Methods that stood aside, and flaws in the data."] = field(
+    notes: Annotated[list[str], "Methods that could not run, and flaws in the data."] = field(
         default_factory=list
     )

@@ -34,9 +34,11 @@ def test_a_mixed_folder_loads_in_one_command(spark, capsys, tmp_path, measured):
         capsys,
         tmp_path / "w",
         "SELECT count(DISTINCT meter_id) AS meters, sum(sample_count) AS samples, "
-        "(SELECT count_if(reason LIKE '%186 of the 45,600%') / count(*) FROM rejects) AS explained "
+        "(SELECT count(*) FROM rejects) AS rejects, "
+        "(SELECT count_if(reason LIKE '%186 of the 45,600%') FROM rejects) AS cut_short, "
+        "(SELECT count_if(reason LIKE '%--channels names 7%') FROM rejects) AS contradicted "
         "FROM waveforms WHERE sample_rate = 4096",
-    ) == [{"meters": 156, "samples": 156 * 1312, "explained": 1}]
+    ) == [{"meters": 156, "samples": 156 * 1312, "rejects": 2, "cut_short": 1, "contradicted": 1}]
 
     span = ("--start", "2026-03-14T09:26:53.55", "--end", "2026-03-14T09:26:53.6")
     exported = run(capsys, "export", "--meter", ODD, *span, "--out", tmp_path / "x", *warehouse)

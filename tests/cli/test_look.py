@@ -50,8 +50,10 @@ def test_it_needs_neither_spark_nor_java(record):
 
 def test_a_measured_fault_is_placed_from_line_data(measured, capsys, tmp_path):
     (tmp_path / "meters.csv").write_text(
-        "meter_id,line_km,r1_ohm_per_km,x1_ohm_per_km,r0_ohm_per_km,x0_ohm_per_km,remote_meter_id\n"
-        "SE_A,36.4,0.0872,0.4839,0.2732,1.1859,SE_B\nSE_B,36.4,0.0872,0.4839,0.2732,1.1859,SE_A\n"
+        "meter_id,nominal_voltage,nominal_frequency,line_km,"
+        "r1_ohm_per_km,x1_ohm_per_km,r0_ohm_per_km,x0_ohm_per_km,remote_meter_id\n"
+        "SE_A,132790,60,36.4,0.0872,0.4839,0.2732,1.1859,SE_B\n"
+        "SE_B,132790,60,36.4,0.0872,0.4839,0.2732,1.1859,SE_A\n"
     )
     options = ("--meters", tmp_path / "meters.csv", "--out", tmp_path / "page.html")
     outcome = run(capsys, "look", measured / "line-faults" / "2020-06-22-*", *options)

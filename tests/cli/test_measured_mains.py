@@ -7,6 +7,7 @@ import pytest
 from deltalake import DeltaTable
 
 from benchmarks.causes import ALARMING
+from pqspark.analysis.results import WINDOW_ROWS
 from pqspark.tables import TABLES
 from tests.support.commands import query, run
 from tests.support.invariance import read_tables
@@ -50,7 +51,7 @@ def test_ingest_analyze_and_sql(spark, capsys, measured, warehouse):
     assert "Nothing new" in run(capsys, "analyze", "--warehouse", warehouse).out
     assert DeltaTable(warehouse / "events").version() == version
 
-    for name, table in TABLES.items():
+    for name, table in (TABLES | {WINDOW_ROWS.name: WINDOW_ROWS}).items():
         if name in ("status_changes", "reviews", "notices"):  # Each comes with its first row.
             continue
         stored = DeltaTable(warehouse / name)

@@ -113,3 +113,11 @@ def test_a_random_sequence_across_midnight_is_told_from_its_samples(seed):
     simulated = random_reclosing(seed, longest_s=8)
     rows = analyze(simulated, window="1min", interval="1min")["fault_sequences"]
     assert told_rightly(simulated, list(rows.itertuples()))
+
+
+@pytest.mark.parametrize("seed", [7_000_025, 7_000_026])
+def test_load_that_doubles_as_a_recloser_holds_is_no_further_fault(seed):
+    simulated = random_reclosing(seed)
+    rows = analyze(simulated)
+    assert list(rows["events"].cause).count("fault") == simulated.disturbances[0].shots
+    assert told_rightly(simulated, list(rows["fault_sequences"].itertuples()))

@@ -45,10 +45,10 @@ def test_phasors_sequences_and_power_of_a_sag_on_one_phase(rate):
     power = {
         (each["yaxis"], each["name"]): each for each in close_up.power_figure(START, own)["data"]
     }
-    for axis, kilo in (("y", 2.3 * math.cos(math.pi / 6)), ("y2", 2.3 / 2)):
+    for axis, size in (("y", 2300 * math.cos(math.pi / 6)), ("y2", 2300 / 2)):
         line = power[axis, "phase A"]
         assert np.interp([-60, 50], line["x"], line["y"]) == pytest.approx(
-            [kilo, kilo / 2], rel=0.01
+            [size, size / 2], rel=0.01
         )
 
 

@@ -64,7 +64,7 @@ def test_a_name_stays_text_in_a_mail():
         assert not Target(1, box.url).deliver(message.title, message.body)
     (mail,) = box.received
     assert (mail["Subject"], mail["Bcc"]) == ("pqspark: 1 finding", None)
-    assert "<a href=x>*1*</a>  Bcc" in mail.get_body(["plain"]).get_content()
+    assert "<a href=x>*1*</a> Bcc" in mail.get_body(["plain"]).get_content()
     assert "&lt;a" in mail.get_body(["html"]).get_content()
     assert "<a" not in mail.get_body(["html"]).get_content()
 

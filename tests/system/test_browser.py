@@ -79,9 +79,9 @@ def test_a_measured_faults_page_fits_the_screen(page, measured, capsys, tmp_path
     page.set_viewport_size({"width": width, "height": 800})
     page.goto(out.as_uri())
     page.locator("tbody a").first.click()
-    expect(axis_titles(page)).to_contain_text(["Current change (A)", "Harmonic order", "Q (kvar)"])
+    expect(axis_titles(page)).to_contain_text(["Current change (A)", "Harmonic order", "Q (var)"])
     expect(page.locator(".view:visible .polarlayer .js-line")).to_have_count(16)
-    expect(page.locator(".view:visible")).to_contain_text("Current, zero sequence")
+    expect(page.locator(".view:visible")).to_contain_text("I zero")
     assert page.evaluate("document.documentElement.scrollWidth") == width
 
 

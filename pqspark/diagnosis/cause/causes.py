@@ -11,6 +11,8 @@ _TAP_PU = 0.00625  # A step regulator's.
 _LARGEST_TAP_PU = 0.0185  # On-load tap changers go up to 1.67 %; a tenth more allows for noise.
 _SHIFTED_PU = 0.1  # A healthy neutral stays well within this.
 _DEAD_PU = 0.2
+_LEAST_SAG_PU = 0.01
+_BALANCED = 0.7  # The least phase's rise of current, over the largest.
 _LOADED = 5  # Times the noise.
 _USUAL_BURST = 0.6
 _FAULT_CURRENT = 0.5  # Times the load: less is no more than a feeder's answer to a sag.
@@ -87,10 +89,13 @@ def _arcs(facts: Facts) -> bool:
 
 def _broke_down(facts: Facts) -> bool:
     """One voltage alone must sag; three that part ways show a fault much further off."""
-    least_dip = 0.01 if facts["voltages"] == 3 else 0.08
+    least_dip = _LEAST_SAG_PU if facts["voltages"] == 3 else 0.08
     if facts.get("highest_level", 1) < _DEAD_PU and facts.get("loaded", 0) < _LOADED:
         return False  # What a dead line picks up from its neighbours.
     began_inside = facts.get("level_before_min", 1) < 0.8
+    balanced = facts.get("rise_evenness", 0) > _BALANCED
+    if balanced and facts.get("dip_max", 1) < _LEAST_SAG_PU and facts["current_kept_min"] > 1.2:
+        return False  # Load that is picked up: a fault on three phases would pull the voltage down.
     if facts["voltages"] == facts["currents"] == 1 and not _loaded_alike(facts):
         return facts["dip_max"] > least_dip  # Else it is an appliance's surge.
     if facts["voltages"] and facts.get("loaded", _LOADED) < _LOADED:
