@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from pqspark.diagnosis.episode import Episode
+from pqspark.diagnosis.failures.history import CURRENTS_ALONE
 from pqspark.diagnosis.glitches.kinds import LONGEST_GLITCH_S, Glitch
 from pqspark.signal.channels import phases_of
 from pqspark.signal.signals import Signals
@@ -67,6 +68,8 @@ def glitch_episodes(signals: Signals, glitches: list[Glitch]) -> Iterator[Episod
         measurements = {"glitch_samples": float(glitch.last - glitch.first)} | glitch.measurements
         if glitch.kind in ("stuck", "unstuck"):
             measurements = {HOLD_EDGE: 1.0 if glitch.kind == "stuck" else -1.0}
+        elif all(name[0] == "i" for name in glitch.channels):
+            measurements[CURRENTS_ALONE] = 1.0
         yield Episode(
             start_time=signals.stretch.clock.time(glitch.first),
             end_time=signals.stretch.clock.time(glitch.last),

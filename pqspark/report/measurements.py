@@ -56,6 +56,7 @@ NAMES = {
     "oscillation_pu": ("Size of the oscillation", "pu"),
     "growth_per_s": ("Its growth", "a second"),
     "glitch_samples": ("Samples spoilt", ""),
+    "currents_alone": ("Only currents show it", _YES_OR_NO),
     "hold_edge": ("Held samples begin (1) or end (−1)", ""),
     "spike_pu": ("Height of the spike", "pu"),
     "phase_jump_deg": ("Phase jump", "°"),

@@ -54,7 +54,7 @@ def test_a_bank_that_never_closes_all_poles_at_zero_is_not_synchronous():
 
 
 def test_a_pole_whose_time_is_read_off_the_next_ones_is_not_late():
-    sound = [closing(day, 114, 174, 3) for day in range(9)]
+    sound = [closing(day, 114 - day / 5, 174, 3) for day in range(9)]
     assert names([closing(day, 2, 174, 3) for day in (-2, -1)] + sound) == []
     assert names(sound + [closing(day, 2, 174, 40) for day in (10, 11)]) == ["capacitor_sync_close"]
 
@@ -120,3 +120,15 @@ def test_a_pole_that_misses_its_resistor_rings_louder_than_the_bank_used_to():
     (finding,), _ = assess(closings([soft] * 8 + [[0.25, 0.8, 0.25]] * 8))
     assert (finding.finding, finding.phase) == ("capacitor_pre_insertion", "b")
     assert names(closings([hard] * 16)) == []
+
+
+def test_steps_of_voltage_show_unbalance_only_if_closing_and_opening_agree():
+    def month(opening):
+        steps = ([0.02, 0.002, 0.02], opening)
+        return [
+            caused(n / 2, (ON, OFF)[n // 10 % 2], "", **by_phase("step_{}_pu", steps[n // 10 % 2]))
+            for n in range(40)
+        ]
+
+    assert names(month([-0.02, -0.002, -0.02])) == ["capacitor_unbalance"]
+    assert names(month([-0.002, -0.02, -0.02])) == []

@@ -211,3 +211,9 @@ def test_bursts_at_the_voltages_peaks_and_then_a_fault_are_an_arrester():
     assert names([bursts(0.99, slow_share=0.1), fault(1, 1.0)]) == []
     assert names([bursts(0.99), fault(1, 1.0, "b")]) == []
     assert assess([bursts(1), bursts(2)])[0][0].inspect.startswith("Arresters first")
+
+
+@pytest.mark.parametrize(("voltages", "found"), [(1, []), (3, ["recurrent_fault"])])
+def test_that_faults_share_a_phase_says_nothing_at_a_meter_with_only_that_phase(voltages, found):
+    ohms = (1.0, 1.04, 1.08)
+    assert names([fault(day, ohm, voltages=voltages) for day, ohm in enumerate(ohms)]) == found

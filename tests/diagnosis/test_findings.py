@@ -271,3 +271,23 @@ def test_gaps_where_the_recorder_froze_count_as_glitches():
     ]
     (finding,), _ = assess(evidence_in([], [], stretches)[0])
     assert (finding.finding, finding.last_seen, finding.event_ids) == ("recorder", 3 * HOUR, [])
+
+
+@pytest.mark.parametrize(("spike_pu", "found"), [(0.3, []), (2.0, ["recorder"])])
+def test_a_noisy_current_sensor_is_no_failing_recorder(spike_pu, found):
+    spikes = [
+        caused(day, "recorder_fault", currents_alone=1, spike_pu=spike_pu) for day in range(9)
+    ]
+    assert names(spikes) == found
+
+
+@pytest.mark.parametrize(
+    ("channel", "gap", "found"), [("ia", 2000, 0), ("ia", 90_000, 1), ("va", 2000, 1)]
+)
+def test_a_current_that_holds_for_an_instant_may_be_switching(channel, gap, found):
+    shared = {"sample_rate": 1e3, "channels": ["va", "ia"]}
+    stretches = [
+        Coverage(start_time=hour * HOUR + gap, end_time=(hour + 1) * HOUR, **shared, notes=notes)
+        for hour, notes in enumerate([[f"{GLITCH_NOTE}{channel} held one value"]] * 4 + [[]])
+    ]
+    assert names(evidence_in([], [], stretches)[0]) == ["recorder"] * found

@@ -11,7 +11,7 @@ from pqspark.diagnosis.failures.signature import Clue, Signature
 _AT_ZERO_DEG = 20
 _BY_CHANCE = _AT_ZERO_DEG / 90
 _BY_CONTROL = 0.9
-_AT_ONCE_DEG = 1.0
+_AT_ONCE_DEG = 2.5  # Phases are not exactly 120° apart, least of all with an isolated neutral.
 
 # Log-likelihood ratios of control against chance. A run of good closings could come anywhere in
 # years of data, so it needs more evidence than one with which the data begin.

@@ -40,7 +40,10 @@ def _clues(history: MeterHistory, options: FindingOptions) -> Iterator[Clue]:
             continue
         events, sizes = phase_sizes(bank, "step_{}_pu")
         if events and np.median(sizes.max(axis=1)) >= _LEAST_STEP_PU:
-            yield from _lasting_errors(events, sizes, max(limit, _BY_VOLTAGE))
+            clues = list(_lasting_errors(events, sizes, max(limit, _BY_VOLTAGE)))
+            # A neutral that swings spoils the steps too, but differently on closing and opening.
+            kinds = {(each.phases, each.events[0].cause in CLOSINGS) for each in clues}
+            yield from (x for x in clues if {(x.phases, True), (x.phases, False)} <= kinds)
 
 
 def _lasting_errors(events: list[CausedEvent], sizes: Floats, limit: float) -> Iterator[Clue]:

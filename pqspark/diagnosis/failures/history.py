@@ -1,10 +1,12 @@
 """What the failure signatures know of one meter."""
 
+import re
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import zip_longest
 from typing import NamedTuple
 
 from pqspark.tables.archive import GLITCH_NOTE, Coverage, Meter
@@ -36,6 +38,9 @@ OCCASION = 5 * SECOND
 
 #: A cause that is less sure than this is no evidence.
 LEAST_CONFIDENCE = 0.6
+
+#: The measurement that marks a glitch which no voltage shows.
+CURRENTS_ALONE = "currents_alone"
 
 _LEAST_SURGE = 1.0  # Times the load. Less is switching, unless the neutral shifts.
 _OWN_SURGE = 2.0  # Times the load. Motors and banks feed less than this into a fault elsewhere.
@@ -129,10 +134,11 @@ def evidence_in(
         for event in events
         if event.cause not in IGNORED_CAUSES
     ]
+    stretches = list(coverage)
     caused += [
-        CausedEvent(stretch.end_time, "", "recorder_fault", {})
-        for stretch in coverage
-        if any(note.startswith(GLITCH_NOTE) for note in stretch.notes)
+        _gap(stretch, note, following)
+        for stretch, following in zip_longest(stretches, stretches[1:])
+        if (note := next((each for each in stretch.notes if each.startswith(GLITCH_NOTE)), None))
     ]
     flicker = []
     for row in statistics:
@@ -141,6 +147,14 @@ def evidence_in(
         elif row.plt is None and row.pst is not None and not row.flagged:
             flicker.append(Flicker(row.interval_start, row.channel, row.pst))
     return sorted(caused, key=lambda each: (each.time, each.event_id)), sorted(flicker)
+
+
+def _gap(stretch: Coverage, note: str, following: Coverage | None) -> CausedEvent:
+    """Where the other channels go on at once, the gap is a long one."""
+    named = set(re.findall(r"\w+", note)).intersection(stretch.channels) or stretch.channels
+    alone = {CURRENTS_ALONE: 1.0} if {name[0] for name in named} == {"i"} else {}
+    length = (following and following.start_time - stretch.end_time) or SECOND
+    return CausedEvent(stretch.end_time, "", "recorder_fault", alone, duration_s=length / SECOND)
 
 
 def _outcome(sequence: FaultSequence) -> dict[str, float]:

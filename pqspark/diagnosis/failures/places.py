@@ -145,6 +145,8 @@ def _log_chance(clues: list[Clue], by_current: bool) -> float:
     close = _log_closeness(ohms, median(ohms)) if ohms else 0.0
     if by_current and len(ohms) < len(currents):
         close = min(close, _log_closeness(currents, _CURRENT_RANGE))
+    if clues[0].events[0].measurements.get("voltages") == 1:
+        return close  # A meter on one phase sees every fault on that phase.
     return close + (len(clues) - 1) * math.log(_SHARE_OF_KIND[len(clues[0].phases)])
 
 

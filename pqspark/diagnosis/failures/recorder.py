@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from pqspark.diagnosis.failures.banks import CLOSINGS, OPENINGS
-from pqspark.diagnosis.failures.history import FAULTS, MeterHistory
+from pqspark.diagnosis.failures.history import CURRENTS_ALONE, FAULTS, CausedEvent, MeterHistory
 from pqspark.diagnosis.failures.options import FindingOptions
 from pqspark.diagnosis.failures.signature import (
     Clue,
@@ -20,13 +20,24 @@ NAME = "recorder"
 _HIGHEST_RISK = 35  # Its severity stays low: no plant is failing.
 _RECURRING = HOUR  # A few glitches within less are one bad moment,
 _MANY = 5  # unless they are this many.
+_CYCLE_S = 0.02
 
 
 def _glitches(history: MeterHistory, options: FindingOptions) -> Iterator[Clue]:
-    glitches = (clue_from(each)._replace(phases="") for each in history.caused_by("recorder_fault"))
+    plain = filter(_is_plain, history.caused_by("recorder_fault"))
+    glitches = (clue_from(each)._replace(phases="") for each in plain)
     for spell in spells(occasions(glitches), options.memory):
         if len(spell) >= _MANY or spell[-1].time - spell[0].time >= _RECURRING:
             yield from spell
+
+
+def _is_plain(glitch: CausedEvent) -> bool:
+    """On currents alone, a noisy sensor or a switch can mimic one that is brief and small."""
+    measured = glitch.measurements
+    is_large = (
+        measured["spike_pu"] >= 1 if "spike_pu" in measured else glitch.duration_s >= _CYCLE_S
+    )
+    return is_large or CURRENTS_ALONE not in measured
 
 
 def _wiring(history: MeterHistory, options: FindingOptions) -> Iterator[Clue]:

@@ -34,9 +34,10 @@ def pulse_facts(around: Surroundings) -> Facts:
         "idle_share": float(np.mean(np.abs(trace.change[start:end]) < 0.05 * surges[name] * load)),
     }
     facts |= _shed(around, name, start, end)
-    facts |= _third_harmonics(around, name, max(start // trace.points - 1, 0))
+    first = int(np.argmax(np.abs(trace.change) > 0.3 * peak(trace.change)))
+    clear = min(start, first) - trace.points // 4  # Of the fault's own foot.
+    facts |= _third_harmonics(around, name, max(clear // trace.points - 1, 0))
     if name in around.voltages and not around.line_voltages:
-        first = int(np.argmax(np.abs(trace.change) > 0.3 * peak(trace.change)))
         angle = around.voltages[name].degrees_at(start if start <= first else first)
         facts |= {"pulse_angle_deg": angle, "pulse_from_peak_deg": abs(angle - 90)}
     if ended and around.shows_shape:
