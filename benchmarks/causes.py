@@ -1,6 +1,6 @@
 """How well causes are told: python -m benchmarks.causes [feeders] [simulated] [measured] [speed]
 
-Each source gives a line of the table in docs/causes.md. No record here is one that the model
+Each source gives a line of the table in docs/methods/causes.md. No record here is one that the model
 learnt from.
 """
 

@@ -1,4 +1,4 @@
-"""The figures of docs/sequential.md: `python -m benchmarks.sequential [part ...]`.
+"""The figures of docs/methods/sequential.md: `python -m benchmarks.sequential [part ...]`.
 
 The parts are classification, detection, cooperation, continuous, healthy and speed.
 """

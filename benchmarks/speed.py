@@ -223,7 +223,7 @@ class Contest:
                 )
 
     def sizing(self) -> None:
-        """The rows of the table in docs/performance.md."""
+        """The rows of the table in docs/operator/performance.md."""
         jobs = ("ingest --compress, COMTRADE", "analyze")
         for meters in (100, 1000, 10_000):
             samples = meters * 1440 * MINUTE_SAMPLES

@@ -1,4 +1,4 @@
-"""The figures of docs/steps.md: `python -m benchmarks.steps [part ...]`.
+"""The figures of docs/methods/steps.md: `python -m benchmarks.steps [part ...]`.
 
 The parts are speed, measured, floods, small, papers and hours. The last two take minutes.
 """

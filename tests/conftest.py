@@ -24,7 +24,7 @@ def measured():
     folder = Path(os.environ.get("PQSPARK_TEST_DATA", default))
     if not folder.is_dir():
         pytest.skip(
-            f"No measured recordings at {folder}; set PQSPARK_TEST_DATA (docs/development.md)"
+            f"No measured recordings at {folder}; set PQSPARK_TEST_DATA (docs/contributor/development.md)"
         )
     return folder
 

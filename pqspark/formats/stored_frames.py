@@ -1,4 +1,4 @@
-"""Recordings as rows of the `waveforms` table, and back. docs/storage.md gives the encodings."""
+"""Recordings as rows of the `waveforms` table, and back. docs/operator/storage.md gives the encodings."""
 
 import struct
 import zlib

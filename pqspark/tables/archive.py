@@ -25,7 +25,7 @@ class Frame:
     checksum: Annotated[int, "CRC-32 of the time, rate and values."]
     samples: Annotated[bytes, "One channel after another."]
     remainders: Annotated[
-        bytes | None, "What float32 rounds off wide counts; see docs/storage.md."
+        bytes | None, "What float32 rounds off wide counts; see docs/operator/storage.md."
     ] = None
 
 

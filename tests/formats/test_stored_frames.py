@@ -1,4 +1,4 @@
-"""The encodings of `waveforms`, against decoders written from docs/storage.md alone."""
+"""The encodings of `waveforms`, against decoders written from docs/operator/storage.md alone."""
 
 import struct
 import zlib
@@ -175,7 +175,7 @@ def test_arbitrary_bytes_give_samples_or_an_error():
 
 
 class Specified:
-    """The encoding `predicted`, read as docs/storage.md says."""
+    """The encoding `predicted`, read as docs/operator/storage.md says."""
 
     def __init__(self, data):
         self.bits = iter(np.unpackbits(np.frombuffer(data, np.uint8), bitorder="little").tolist())

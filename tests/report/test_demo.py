@@ -18,7 +18,7 @@ from tests.support.commands import query, run
 
 demo = demonstration.demo
 
-COOKBOOK = (Path(__file__).parents[2] / "docs" / "sql.md").read_text()
+COOKBOOK = (Path(__file__).parents[2] / "docs" / "analyst" / "sql.md").read_text()
 DEFECTS = {name: row[-1] for name, row in DEMO_METERS.items() if row[-1]}
 
 

@@ -1,6 +1,6 @@
 """A generalised local likelihood ratio, ODIT's baseline.
 
-The idea is Li and Wang's (arXiv:1412.2773). The formulas are derived here, in docs/sequential.md,
+The idea is Li and Wang's (arXiv:1412.2773). The formulas are derived here, in docs/methods/sequential.md,
 and have not been compared with theirs.
 """
 

@@ -1,1 +1,1 @@
-"""The lossless encoding `predicted`, which docs/storage.md specifies."""
+"""The lossless encoding `predicted`, which docs/operator/storage.md specifies."""
