@@ -1,7 +1,7 @@
 """How well causes are told: python -m benchmarks.causes [feeders] [simulated] [measured] [speed]
 
-Each source gives a line of the table in docs/methods/causes.md. No record here is one that the model
-learnt from.
+Each source gives a line of the table in docs/methods/causes.md. No record here is one that the
+model learnt from.
 """
 
 import statistics

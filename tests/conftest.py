@@ -23,9 +23,7 @@ def measured():
     default = Path(__file__).parents[2] / "shared" / "data"
     folder = Path(os.environ.get("PQSPARK_TEST_DATA", default))
     if not folder.is_dir():
-        pytest.skip(
-            f"No measured recordings at {folder}; set PQSPARK_TEST_DATA (docs/contributor/development.md)"
-        )
+        pytest.skip(f"No measured recordings at {folder}; set PQSPARK_TEST_DATA")
     return folder
 
 

@@ -1,8 +1,8 @@
 """Ingest, analyse, report on and notify of each UTC day, and maintain the warehouse once a week.
 
 Put this file in Airflow 3's DAG folder, and configure it with the `PQSPARK_*` environment
-variables that docs/operator/operations.md lists. They are the defaults of the DAG's parameters, which a
-manual run or a backfill can override.
+variables that docs/operator/operations.md lists. They are the defaults of the DAG's parameters,
+which a manual run or a backfill can override.
 
 Name a settings file that has `compress = true` under `[storage]`, as conf/settings.toml does. Then
 `ingest` stores the samples compressed, and `maintain` repacks the days that are not.

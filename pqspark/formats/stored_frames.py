@@ -1,4 +1,7 @@
-"""Recordings as rows of the `waveforms` table, and back. docs/operator/storage.md gives the encodings."""
+"""Recordings as rows of the `waveforms` table, and back.
+
+docs/operator/storage.md gives the encodings.
+"""
 
 import struct
 import zlib

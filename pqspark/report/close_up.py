@@ -59,7 +59,8 @@ def overlay_figure(events: Sequence[list[Figure]]) -> Figure | None:
 
 def spectrum_figure(traces: pd.DataFrame) -> Figure | None:
     """Harmonics before and after, on the voltage and the current that changed most."""
-    data, axes = [], []
+    data = []
+    axes: list[dict[str, object]] = []
     for quantity, changed in _most_changed(traces).items():
         own = traces[traces.channel == changed.channel].sort_values("start_time")
         before, after = (own[own.kind == kind]["values"].tolist() for kind in ("before", "after"))

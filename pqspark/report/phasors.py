@@ -43,7 +43,7 @@ def phasor_table(start_time: int, traces: pd.DataFrame) -> PhasorTable | None:
     instants = [0, int(held[len(held) // 2]), -1]
     turn = np.exp(-1j * np.angle(next(iter(series.values()))[0]))
     channels = {name: each[instants] * turn for name, each in series.items()}
-    sequences = {}
+    sequences: dict[tuple[str, str], np.ndarray] = {}
     for names in (supply_voltages(channels), [each for each in PHASE_CURRENTS if each in channels]):
         if len(names) == 3:
             found = SEQUENCES @ np.array([channels[name] for name in names])

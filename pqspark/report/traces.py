@@ -69,8 +69,8 @@ def _derived(signals: Signals, onset: int, points: int) -> Iterator[tuple[Any, .
     for name in in_order(signals.channels):
         change = fundamentals.cycle_change(signals, name)
         shown = change if len(change) <= points // 2 else change[: onset + 1]
-        stride, values = _envelope(shown, points // 2)
-        yield name, "change", start, stride * 1e3 / rate, None, values
+        stride, envelope = _envelope(shown, points // 2)
+        yield name, "change", start, stride * 1e3 / rate, None, envelope
 
 
 def _thinned(samples: Samples, onset: int, points: int) -> Iterator[tuple[int, float, Samples]]:

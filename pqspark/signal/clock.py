@@ -32,7 +32,7 @@ class SampleClock:
 
     def time(self, position: float) -> int:
         """`times` for one position, at a tenth of NumPy's cost."""
-        frame = max(self.firsts.searchsorted(position, "right") - 1, 0)
+        frame = max(int(self.firsts.searchsorted(position, "right")) - 1, 0)
         offset = (position - self.firsts.item(frame)) * SECOND_NS / self.rates.item(frame)
         return (self.starts_ns.item(frame) + round(offset) + 500) // 1000
 
@@ -44,7 +44,7 @@ class SampleClock:
     def position(self, time: int) -> float:
         """The fractional position of a time in microseconds."""
         time_ns = int(time) * 1000
-        frame = max(self.starts_ns.searchsorted(time_ns, "right") - 1, 0)
+        frame = max(int(self.starts_ns.searchsorted(time_ns, "right")) - 1, 0)
         offset = (time_ns - self.starts_ns.item(frame)) * self.rates.item(frame) / SECOND_NS
         return self.firsts.item(frame) + round(offset * EXACT_STEPS) / EXACT_STEPS
 

@@ -1,7 +1,7 @@
 """A generalised local likelihood ratio, ODIT's baseline.
 
-The idea is Li and Wang's (arXiv:1412.2773). The formulas are derived here, in docs/methods/sequential.md,
-and have not been compared with theirs.
+The idea is Li and Wang's (arXiv:1412.2773). The formulas are derived here, in
+docs/methods/sequential.md, and have not been compared with theirs.
 """
 
 from dataclasses import dataclass

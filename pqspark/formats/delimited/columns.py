@@ -9,7 +9,6 @@ from pqspark.formats.bays import (
     Plan,
     checked_plan,
     find_bays,
-    listed,
     miscounted,
     names_any,
 )
@@ -17,7 +16,7 @@ from pqspark.formats.delimited.dialect import Dialect, is_number
 from pqspark.formats.delimited.preamble import Preamble, is_setting, labels_names
 from pqspark.formats.evidence import Evidence
 from pqspark.formats.names import role_of, time_unit, unit_in
-from pqspark.formats.notes import NotARecording
+from pqspark.formats.notes import NotARecording, listed
 from pqspark.formats.options import ReadOptions
 from pqspark.formats.phase_sets import Wiring
 from pqspark.formats.roles import Channel, recognise
