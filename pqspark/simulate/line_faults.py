@@ -123,13 +123,11 @@ class Reclosing:
 
     @property
     def later_truths(self) -> list[Truth]:
-        """The event of each reclosure, timed to a few cycles."""
+        """Each further shot, timed to a few cycles. A reclosure that holds only restores load."""
         truths, truth = [], self.truth
-        for dead_s in self.dead_times_s:
+        for dead_s in self.dead_times_s[: self.shots - 1]:
             truth = truth._replace(start_s=truth.start_s + truth.duration_s + dead_s)
             truths.append(truth)
-        if self.outcome == "reclosed":
-            truths[-1] = Truth(truth.start_s, 0.0, "abnormal", "abc", "breaker_operation")
         return truths
 
     @property

@@ -187,14 +187,14 @@ def leaning(**shares):
 
 
 def test_an_unsure_cause_is_unknown_and_still_ranked():
-    facts = {"voltages": 3, "currents": 3, "points": 48}
+    facts = {"voltages": 3, "currents": 3, "points": 48, "moved_max": 0.01}
     weighing = weigh(facts, leaning(tap_change=0.45, capacitor_off=0.35, unknown=0.2))
     assert weighing.cause == "unknown"
     assert weighing.ranking == [("tap_change", 0.45), ("capacitor_off", 0.35)]
 
 
 def test_a_cause_that_the_facts_rule_out_gives_its_share_to_no_other():
-    facts = {"voltages": 3, "currents": 0, "points": 48}
+    facts = {"voltages": 3, "currents": 0, "points": 48, "moved_max": 0.01}
     weighing = weigh(facts, leaning(arcing=0.9, tap_change=0.1))
     assert (weighing.cause, weighing.ranking) == ("unknown", [("tap_change", 0.1)])
 

@@ -35,6 +35,12 @@ def test_the_demo_finds_each_defect_and_ends_with_a_command_that_works(demo, cap
     assert all(finding in outcome.out for finding in DEFECTS.values())
 
 
+def test_the_demo_explains_every_event_that_it_simulated(demo):
+    scores = re.findall(r"(?m)^[a-z_]+ +(\d+) +(\d+) +(\d+) +(\d+)$", demo.printed)
+    assert len(scores) >= 8
+    assert all(row == (row[0], row[0], row[0], "0") for row in scores)
+
+
 def test_each_shared_fault_is_an_incident_nearest_the_meter_that_carried_it(demo, capsys):
     text = "SELECT nearest_meter_id, meter_count FROM incidents ORDER BY start_time"
     assert [tuple(row.values()) for row in query(capsys, demo.warehouse, text)] == [
