@@ -30,16 +30,20 @@ def change_figure(start_time: int, traces: pd.DataFrame) -> Figure | None:
 
 def overlay_lines(event: Any, traces: pd.DataFrame) -> list[Figure]:
     """An event's part in its finding's figure: the voltage and the current that changed most."""
-    name = wording.minute(event.start_time)
+    name, changed = wording.minute(event.start_time), _most_changed(traces)
+    if not changed:
+        return []
+    # A sag starts where its rms crosses a limit, which may be cycles after its first pulse.
+    onset = _onset(list(changed.values()))
     return [
-        style.line(trace.channel, trace.values, **_steps(trace, event.start_time))
+        style.line(trace.channel, trace.values, **_steps(trace, onset))
         | {"name": name, "legendgroup": event.event_id, "meta": {"quantity": quantity}}
-        for quantity, trace in _most_changed(traces).items()
+        for quantity, trace in changed.items()
     ]
 
 
 def overlay_figure(events: Sequence[list[Figure]]) -> Figure | None:
-    """Some events' lines from their starts, the latest first and darkest."""
+    """Some events' lines from their first changes, the latest first and darkest."""
     present = {line["meta"]["quantity"] for lines in events for line in lines}
     quantities, data = [each for each in _QUANTITIES if each in present], []
     for age, lines in enumerate(events):
@@ -116,10 +120,23 @@ def _most_changed(traces: pd.DataFrame) -> dict[str, Any]:
     return {quantity: found[quantity] for quantity in _QUANTITIES if quantity in found}
 
 
+def _onset(changes: list[Any]) -> int:
+    """When the change that stands out most first reaches a quarter of its peak."""
+
+    def usual_share(trace: Any) -> float:
+        peak = np.abs(trace.values).max()
+        return float(np.median(np.abs(trace.values)) / peak) if peak else 1.0
+
+    clearest = min(changes, key=usual_share)
+    sizes = np.abs(clearest.values)
+    first = int(np.argmax(sizes >= sizes.max() / 4))
+    return int(clearest.start_time + 1e3 * clearest.step_ms * first)
+
+
 def _steps(trace: Any, start_time: int) -> Figure:
     return {"x0": (trace.start_time - start_time) / 1e3, "dx": trace.step_ms}
 
 
 def _of_changes(quantities: list[str], **options: Any) -> Figure:
-    axes = [style.axis("{} change ({})".format(*_QUANTITIES[each])) for each in quantities]
+    axes = [style.axis("{} ({})".format(*_QUANTITIES[each])) for each in quantities]
     return style.stacked(style.event_axis(**options), axes, [160] * len(axes))

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -75,3 +76,10 @@ def test_every_measurement_has_a_plain_name():
         ("Change of reactive power, phase A", "259 kvar"),
         ("x y", "1"),
     ]
+
+
+def test_overlaid_events_meet_at_their_first_change_whatever_their_starts():
+    late = SimpleNamespace(event_id="e", start_time=START + 30_000)
+    voltage = close_up.overlay_lines(late, traces(6400.0))[0]
+    times_ms = voltage["x0"] + voltage["dx"] * np.arange(len(voltage["y"]))
+    assert times_ms[np.abs(voltage["y"]) > 10][0] == pytest.approx(0, abs=1)

@@ -67,7 +67,7 @@ def test_a_click_leads_from_the_list_to_a_waveform(page, demo):
 def test_a_findings_page_overlays_its_events(page, demo):
     page.goto(demo.report.as_uri())
     page.get_by_role("link", name="Incipient cable fault").first.click()
-    expect(axis_titles(page)).to_contain_text(["Voltage change (V)", "Current change (A)"])
+    expect(axis_titles(page)).to_contain_text(["Voltage (V)", "Current (A)"])
     assert page.locator(".view:visible .legendtext").count() >= 3
     expect(page.locator(".view:visible .notice")).to_contain_text("pqspark review")
 
@@ -79,7 +79,7 @@ def test_a_measured_faults_page_fits_the_screen(page, measured, capsys, tmp_path
     page.set_viewport_size({"width": width, "height": 800})
     page.goto(out.as_uri())
     page.locator("tbody a").first.click()
-    expect(axis_titles(page)).to_contain_text(["Current change (A)", "Harmonic order", "Q (var)"])
+    expect(axis_titles(page)).to_contain_text(["Current (A)", "Harmonic order", "Q (var)"])
     expect(page.locator(".view:visible .polarlayer .js-line")).to_have_count(16)
     expect(page.locator(".view:visible")).to_contain_text("I zero")
     assert page.evaluate("document.documentElement.scrollWidth") == width
