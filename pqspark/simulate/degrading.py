@@ -54,8 +54,7 @@ def demo_fleet() -> list[SimulatedMeter]:
         for day, struck, phases, duration_s, km in _SHARED_FAULTS:
             if struck == site:
                 fault, further = _fault_at(meter, phases, duration_s, km), int(name[1]) - 1
-                level_pu = abs(fault.line_pu / (fault.line_pu + fault.source_pu)) + 0.1 * further
-                beside = Fault(TRIGGER_S, duration_s, phases, level_pu, 0.0)
+                beside = Fault(TRIGGER_S, duration_s, phases, _left_pu(fault) + 0.1 * further, 0.0)
                 own = Reclosing(fault, [1.0], "reclosed")
                 records.append(feeder.record(day, beside if further else own))
         if meter_id == "ridge-2":  # A recloser tries twice to save a fuse, far out on a lateral.
@@ -70,6 +69,12 @@ def _fault_at(meter: SimulatedMeter, phases: str, duration_s: float, km: float) 
     return LineFault(
         TRIGGER_S, duration_s, phases, line_pu=ohms * meter.load_a / meter.nominal_voltage
     )
+
+
+def _left_pu(fault: LineFault) -> float:
+    """A faulted phase's voltage at the bus. Two phases close on their midpoint, at 0.5 pu."""
+    share = abs(fault.line_pu / (fault.line_pu + fault.source_pu))
+    return (0.25 + 0.75 * share**2) ** 0.5 if len(fault.phases) == 2 else share
 
 
 def _continuous() -> SimulatedMeter:
