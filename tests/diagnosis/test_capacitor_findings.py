@@ -38,8 +38,9 @@ def test_a_bank_hunts_although_its_openings_are_not_seen():
     assert names(in_one_day([ON] * 6, "kvar_a", [100] * 6)) == ["capacitor_hunting"]
 
 
-def closing(day, *angles):
-    return caused(day, ON, "", **by_phase("closing_angle_{}_deg", angles))
+def closing(day, *angles, ringing=None):
+    rings = by_phase("ringing_{}_pu", ringing) if ringing else {}
+    return caused(day, ON, "", **by_phase("closing_angle_{}_deg", angles) | rings)
 
 
 def test_closing_off_zero_counts_only_for_a_bank_known_to_be_synchronous():
@@ -57,6 +58,27 @@ def test_a_pole_whose_time_is_read_off_the_next_ones_is_not_late():
     sound = [closing(day, 114 - day / 5, 174, 3) for day in range(9)]
     assert names([closing(day, 2, 174, 3) for day in (-2, -1)] + sound) == []
     assert names(sound + [closing(day, 2, 174, 40) for day in (10, 11)]) == ["capacitor_sync_close"]
+
+
+@pytest.mark.parametrize(
+    ("angles", "ringing", "found"),
+    [
+        ((3, 174, 80), (0.06, 0.06, 0.02), 0),  # Too faint to have closed at the peak.
+        ((3, 174, 80), (0.06, 0.06, 0.4), 1),
+        ((121, 179, 80), (0.06, 0.06, 0.02), 0),  # Pole a rings with b, either side of its zero.
+        ((121, 179, 3), (0.4, 0.06, 0.02), 1),
+    ],
+)
+def test_a_pole_is_late_only_if_it_rings_so(angles, ringing, found):
+    events = [closing(day, *angles, ringing=ringing) for day in range(5)]
+    assert names(events, synchronous_meters=("m",)) == ["capacitor_sync_close"] * found
+
+
+@pytest.mark.parametrize(("closing_pu", "found"), [(0.2, 0), (0.03, 1)])
+def test_a_restrike_does_not_ring_far_less_than_a_closing(closing_pu, found):
+    events = [caused(day, ON, "", ringing_pu=closing_pu) for day in range(4)]
+    events += [caused(day + 0.5, "restrike", ringing_pu=0.025) for day in range(4)]
+    assert names(events) == ["capacitor_restrike"] * found
 
 
 def test_a_closing_angle_that_is_misread_now_and_then_is_no_drift():

@@ -39,6 +39,19 @@ def without_reactance(event):
     return event._replace(measurements=kept)
 
 
+def test_a_fault_with_no_place_does_not_join_two_whose_places_differ():
+    def events(second_ohm):
+        placed = [fault(1, 0.57, "ac"), fault(2, second_ohm, "ac")]
+        return [*placed, without_reactance(fault(3, 0.65, "ac"))]
+
+    assert (names(events(0.58)), names(events(0.75))) == (["recurrent_fault"], [])
+
+
+def test_one_phases_meter_that_carried_no_fault_current_cannot_claim_the_fault():
+    pulses = [caused(day, "incipient_fault", upstream=0.0, voltages=1) for day in range(5)]
+    assert names(pulses) == []
+
+
 def test_two_weak_joints_on_one_phase_are_two_findings_with_their_places():
     events = [pulse(day, ohm) for day, ohm in enumerate([0.9, 2.0, 0.92, 0.89, 2.05, 1.98])]
     near, far = sorted(assess(events, meter=LINE)[0], key=lambda each: each.first_seen)

@@ -273,10 +273,13 @@ def test_gaps_where_the_recorder_froze_count_as_glitches():
     assert (finding.finding, finding.last_seen, finding.event_ids) == ("recorder", 3 * HOUR, [])
 
 
-@pytest.mark.parametrize(("spike_pu", "found"), [(0.3, []), (2.0, ["recorder"])])
-def test_a_noisy_current_sensor_is_no_failing_recorder(spike_pu, found):
+@pytest.mark.parametrize(
+    ("sizes_pu", "found"), [([0.3], []), ([0.1, 0.3, 2.0], []), ([2.0], ["recorder"])]
+)
+def test_a_noisy_current_sensor_is_no_failing_recorder(sizes_pu, found):
     spikes = [
-        caused(day, "recorder_fault", currents_alone=1, spike_pu=spike_pu) for day in range(9)
+        caused(day, "recorder_fault", currents_alone=1, spike_pu=spike_pu)
+        for day, spike_pu in enumerate(sizes_pu * 6)
     ]
     assert names(spikes) == found
 

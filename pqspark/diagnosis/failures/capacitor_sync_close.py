@@ -11,7 +11,8 @@ from pqspark.diagnosis.failures.signature import Clue, Signature
 _AT_ZERO_DEG = 20
 _BY_CHANCE = _AT_ZERO_DEG / 90
 _BY_CONTROL = 0.9
-_AT_ONCE_DEG = 2.5  # Phases are not exactly 120° apart, least of all with an isolated neutral.
+_AT_ONCE_DEG = 6.0  # A sample, at 64 to the cycle.
+_LOUDER = 2.0  # A pole that is far from zero rings this much more than one that is near it.
 
 # Log-likelihood ratios of control against chance. A run of good closings could come anywhere in
 # years of data, so it needs more evidence than one with which the data begin.
@@ -37,21 +38,25 @@ def _clues(history: MeterHistory, options: FindingOptions) -> Iterator[Clue]:
 
 
 def _errors(event: CausedEvent) -> dict[str, float]:
-    """Each pole's distance from voltage zero, but for one that only echoes another.
+    """Each pole's distance from voltage zero, but for those whose ringing belies it.
 
-    A pole that closes exactly at zero leaves no mark, so its time is read off the next pole's.
+    A pole that closes at zero leaves little mark, so its time is read off noise or the next pole's.
     """
     angles = event.by_phase("closing_angle_{}_deg")
+    ringing = dict.fromkeys(angles, 0.0) | event.by_phase("ringing_{}_pu")
     errors = {phase: min(angle, 180 - angle) for phase, angle in angles.items()}
+    off_zero = {phase for phase, error in errors.items() if error > _AT_ZERO_DEG}
+    belied = {phase for phase in off_zero if _LOUDER * ringing[phase] < max(ringing.values())}
     at_once = [
-        pair
-        for pair in ("ab", "bc", "ca")
-        if len(angles) == 3 and abs(angles[pair[1]] - (angles[pair[0]] + 60) % 180) < _AT_ONCE_DEG
+        (first, second)
+        for first, second in ("ab", "bc", "ca")
+        if len(angles) == 3 and abs((angles[second] - angles[first] + 30) % 180 - 90) < _AT_ONCE_DEG
     ]
-    off_zero = [phase for phase, error in errors.items() if error > _AT_ZERO_DEG]
-    if len(at_once) == len(off_zero) == 1 and off_zero[0] in at_once[0]:
-        del errors[off_zero[0]]
-    return errors
+    if len(at_once) == 1 and len(rest := off_zero - belied) == 1 and rest < set(at_once[0]):
+        (echo,), (partner,) = rest, set(at_once[0]) - rest
+        if partner not in off_zero and ringing[echo] <= _LOUDER * ringing[partner]:
+            belied.add(echo)
+    return {phase: error for phase, error in errors.items() if phase not in belied}
 
 
 def _mistimed(event: CausedEvent, limit_deg: float) -> Clue | None:

@@ -69,9 +69,9 @@ class CausedEvent(NamedTuple):
     def local(self) -> bool:
         """Whether a fault is known to lie on the meter's feeder: by its direction or current."""
         measured = self.measurements
-        surge = measured.get("burst_ratio", _OWN_SURGE)
+        surge = measured.get("burst_ratio", _OWN_SURGE) * ("fault_current_a" in measured)
         if "upstream" not in measured:
-            return "fault_current_a" in measured and surge >= _OWN_SURGE
+            return surge >= _OWN_SURGE
         return not self.upstream and (surge >= _LEAST_SURGE or "neutral_shift_pu" in measured)
 
     @property

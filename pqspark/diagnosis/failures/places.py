@@ -128,6 +128,9 @@ def _groups(clues: list[Clue], fewest: int, by_current: bool) -> Iterator[list[C
             seeds = seeds[:: len(seeds) // _MOST_SEEDS + 1]
             best = max(seeds, key=lambda seed: np.count_nonzero(fitting(seed) & pool))
             members = fitting(best)
+            if not placed[best] and (known := np.flatnonzero(members & placed).tolist()):
+                # Like currents must not join faults whose places differ.
+                members &= max(map(fitting, known), key=lambda own: np.sum(own & members)) | ~placed
             sure = np.count_nonzero(members & pool)
             if np.count_nonzero(members) < fewest or 2 * sure < min(np.sum(left & pool), fewest):
                 break

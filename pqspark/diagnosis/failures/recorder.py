@@ -1,6 +1,7 @@
 """Faults of the meter itself: glitches that keep coming, and wrong wiring."""
 
 from collections.abc import Iterator
+from statistics import median
 
 from pqspark.diagnosis.failures.banks import CLOSINGS, OPENINGS
 from pqspark.diagnosis.failures.history import CURRENTS_ALONE, FAULTS, CausedEvent, MeterHistory
@@ -24,20 +25,27 @@ _CYCLE_S = 0.02
 
 
 def _glitches(history: MeterHistory, options: FindingOptions) -> Iterator[Clue]:
-    plain = filter(_is_plain, history.caused_by("recorder_fault"))
-    glitches = (clue_from(each)._replace(phases="") for each in plain)
+    found = history.caused_by("recorder_fault")
+    glitches = (clue_from(each)._replace(phases="") for each in _plain(found))
     for spell in spells(occasions(glitches), options.memory):
         if len(spell) >= _MANY or spell[-1].time - spell[0].time >= _RECURRING:
             yield from spell
 
 
-def _is_plain(glitch: CausedEvent) -> bool:
-    """On currents alone, a noisy sensor or a switch can mimic one that is brief and small."""
-    measured = glitch.measurements
-    is_large = (
-        measured["spike_pu"] >= 1 if "spike_pu" in measured else glitch.duration_s >= _CYCLE_S
-    )
-    return is_large or CURRENTS_ALONE not in measured
+def _plain(glitches: list[CausedEvent]) -> Iterator[CausedEvent]:
+    """On currents alone, a noisy sensor or a switch can mimic one that is brief and small.
+
+    Where most such spikes are small, the large ones are only the tail of that noise.
+    """
+    alone = (each.measurements for each in glitches if CURRENTS_ALONE in each.measurements)
+    usual_pu = median([each["spike_pu"] for each in alone if "spike_pu" in each] or [0])
+    for glitch in glitches:
+        spike_pu = glitch.measurements.get("spike_pu")
+        is_large = (
+            glitch.duration_s >= _CYCLE_S if spike_pu is None else min(spike_pu, usual_pu) >= 1
+        )
+        if is_large or CURRENTS_ALONE not in glitch.measurements:
+            yield glitch
 
 
 def _wiring(history: MeterHistory, options: FindingOptions) -> Iterator[Clue]:
