@@ -108,3 +108,9 @@ def test_idle_inputs_that_toggle_are_no_arcing(measured):
     assert (event.event_type, event.cause) == ("rms_step", "unknown")
     assert event.step_pu == pytest.approx(-0.02, abs=0.002)
     assert pd.isna(event.cause_confidence)
+
+
+@needs_ngspice
+def test_bursts_in_most_cycles_are_still_seen_to_flow_at_the_voltages_peaks():
+    cases = (solve("arcing", seed, Network(seed, earthing="solid"), bursts=14) for seed in range(4))
+    assert min(first_event(case).measurements["burst_voltage"] for case in cases) > 0.7

@@ -39,6 +39,18 @@ def without_reactance(event):
     return event._replace(measurements=kept)
 
 
+def test_pulses_too_near_to_place_well_do_not_join_a_far_joint():
+    far = [pulse(day, 0.75) for day in range(4)]
+    near = [pulse(day, 0.23) for day in (4, 5)]
+    vague = [pulse(day, 0.16, reactance_spread_ohm=0.1) for day in (6, 7)]
+    assert [each.event_count for each in assess(far + near + vague)[0]] == [4, 4]
+
+
+def test_a_noisy_current_sensor_hides_no_weak_joint():
+    spikes = [caused(n / 20, "recorder_fault", currents_alone=1, spike_pu=0.2) for n in range(400)]
+    assert names(spikes + [pulse(day + 0.01, 0.9) for day in range(4)]) == ["cable_incipient_fault"]
+
+
 def test_a_fault_with_no_place_does_not_join_two_whose_places_differ():
     def events(second_ohm):
         placed = [fault(1, 0.57, "ac"), fault(2, second_ohm, "ac")]

@@ -197,7 +197,7 @@ def _arcing(facts: Facts, upstream: bool | None) -> Facts:
     return {
         "bursts": max(facts["bursts"], facts.get("current_spells", 0)),
         **_copied(facts, burst_ratio="burst_max", burst_slow_share="current_slow_share"),
-        **_copied(facts, "burst_voltage"),
+        **_copied(facts, burst_voltage="true_burst_voltage"),
         **_on_phases(per_phase(facts, "burst")),
     }
 

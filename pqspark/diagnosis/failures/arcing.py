@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from statistics import median
 
-from pqspark.diagnosis.failures.history import CausedEvent, MeterHistory
+from pqspark.diagnosis.failures.history import CURRENT_SPIKE, CausedEvent, MeterHistory
 from pqspark.diagnosis.failures.options import FindingOptions
 from pqspark.diagnosis.failures.signature import Clue, Remark, Signature, clue_from, events_of
 
@@ -51,7 +51,7 @@ SIGNATURE = Signature(
     sizes={"bursts": "of {:.0f} bursts"},
     suggests="An arc too small to trip anything is burning a contact or tracking over insulation.",
     inspect="Arresters, bushings, line switches and clamps on this phase, with a thermal camera.",
-    mistaken=("recorder_fault", "fault"),
+    mistaken=("recorder_fault", CURRENT_SPIKE, "fault"),
     one_phase=True,
     remark=_remark,
 )

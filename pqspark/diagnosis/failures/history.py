@@ -42,6 +42,9 @@ LEAST_CONFIDENCE = 0.6
 #: The measurement that marks a glitch which no voltage shows.
 CURRENTS_ALONE = "currents_alone"
 
+#: A noisy sensor gives hundreds of spikes on a current alone. `count` takes them for this cause.
+CURRENT_SPIKE = "current_spike"
+
 _LEAST_SURGE = 1.0  # Times the load. Less is switching, unless the neutral shifts.
 _OWN_SURGE = 2.0  # Times the load. Motors and banks feed less than this into a fault elsewhere.
 
@@ -117,7 +120,8 @@ class MeterHistory:
     def _times(self) -> dict[str, list[int]]:
         times = defaultdict(list)
         for event in self.events:
-            times[event.cause].append(event.time)
+            alone = {CURRENTS_ALONE, "spike_pu"} <= event.measurements.keys()
+            times[CURRENT_SPIKE if alone else event.cause].append(event.time)
         return times
 
 

@@ -114,10 +114,16 @@ def _groups(clues: list[Clue], fewest: int, by_current: bool) -> Iterator[list[C
     places = [place_of(clue.events[0]) or (math.nan,) * 3 for clue in clues]
     ohms, spreads, to_earth = np.array(places, float).T
     currents, placed = np.array([_log_current(clue) for clue in clues]), ~np.isnan(ohms)
+    rough, leeway = (
+        np.array([clue.events[0].measurements.get(name, math.nan) for clue in clues])
+        for name in ("reactance_ohm", "reactance_spread_ohm")
+    )
 
     def fitting(seed: int, fringe: float = 1.0) -> np.ndarray:
         near = np.abs(ohms - ohms[seed]) <= fringe * (spreads + min(spreads[seed], typical[seed]))
         alike = ~(np.abs(currents - currents[seed]) > _ALIKE) | (not by_current)
+        # A reactance that is too vague to tell a place can still rule one out.
+        alike &= ~(np.abs(rough - rough[seed]) > _FRINGE * (leeway + leeway[seed]))
         return left & np.where(placed & placed[seed], near & (to_earth == to_earth[seed]), alike)
 
     # A vague seed must not gather places that its fellows tell apart.

@@ -90,8 +90,11 @@ def burst_facts(around: Surroundings) -> Facts:
         # Weak insulation conducts with the voltage, and when it is high.
         wave = around.voltages[name].cycles.ravel() / abs(around.healthy[name])
         strong = np.abs(trace.bursts) > 0.35 * peak(trace.bursts)
-        weights = np.abs(trace.bursts[strong]).sum() + TINY
-        facts["burst_voltage"] = around.polarity * (trace.bursts[strong] @ wave[strong]) / weights
+        # Where most cycles have a burst, one without it shows as a burst upside down.
+        true = strong & (trace.change * trace.bursts > 0.5 * trace.bursts**2)
+        for fact, own in (("burst_voltage", strong), ("true_burst_voltage", true)):
+            weights = np.abs(trace.bursts[own]).sum() + TINY
+            facts[fact] = around.polarity * (trace.bursts[own] @ wave[own]) / weights
     return facts
 
 
