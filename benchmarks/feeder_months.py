@@ -93,6 +93,7 @@ class Feeder:
             return seen
         seen = self._analyze(name, takes())
         if path:
+            path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(pickle.dumps((self.meter, seen)))
         return seen
 
@@ -411,6 +412,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("feeders", type=int, nargs="?", default=200)
     parser.add_argument("draws", type=int, nargs="?", default=20, help="of each failure")
-    parser.add_argument("--first-seed", type=int, default=8_000_000)
+    parser.add_argument("--first-seed", type=int, default=9_000_000)
     parser.add_argument("--kept", type=Path, help="a folder for analysed events, between runs")
     main(**vars(parser.parse_args()))
