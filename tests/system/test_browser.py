@@ -58,7 +58,7 @@ def test_a_click_leads_from_the_list_to_a_waveform(page, demo):
     page.get_by_role("link", name="latest waveform").first.click()
 
     expect(axis_titles(page)).to_contain_text(["(ms)", "Voltage (V)", "(pu)", "Current (A)"])
-    expect(page.locator(".view:visible .legend")).to_contain_text("transition")
+    expect(page.locator(".view:visible .legend").first).to_contain_text("transition")
     assert page.locator(".view:visible .scatterlayer .js-line").count() >= 12
     page.go_back()
     expect(page.locator("#inspect")).to_be_visible()
