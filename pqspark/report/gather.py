@@ -41,7 +41,7 @@ class _Reader:
     def whole(self, table: Table) -> DataFrame:
         frame = self.store.read(table)
         times = [name for name, kind in frame.dtypes if kind == "timestamp"]
-        return frame.withColumns({name: F.unix_micros(name) for name in times})
+        return frame.withColumns({name: F.unix_micros(name) for name in times}) if times else frame
 
     def during(self, table: Table, span: Span) -> DataFrame:
         days = F.col("date").between(to_date(span.start), to_date(span.end))

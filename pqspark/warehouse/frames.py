@@ -54,7 +54,7 @@ def conform(frame: DataFrame, table: Table) -> DataFrame:
     if table.dated_by not in (None, "date"):
         time = made.get(table.dated_by, _quoted(table.dated_by))
         made["date"] = F.date_from_unix_date(floor_divide(F.unix_micros(time), DAY).cast("int"))
-    return frame.withColumns(made).to(stored_schema(table))
+    return (frame.withColumns(made) if made else frame).to(stored_schema(table))
 
 
 def completed(frame: DataFrame, table: Table) -> DataFrame:

@@ -149,8 +149,9 @@ class Job:
 
         Spark plans all that lies behind a cached frame again for each of them. A checkpoint
         spares that, but is lost with an executor, so it serves only where there is none to lose.
+        A Connect client drops a checkpoint in a finalizer, whose call can wait for ever.
         """
-        if jvm.is_local(self.spark):
+        if not jvm.is_connect(self.spark) and jvm.is_local(self.spark):
             return frame.localCheckpoint(storageLevel=StorageLevel.DISK_ONLY)
         return self.keep(frame)
 
