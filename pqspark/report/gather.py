@@ -132,7 +132,7 @@ def _among_text(column: str, values: Iterable[str]) -> str:
 def _first(frame: DataFrame, count: int, order: list[Column], *keys: str) -> DataFrame:
     """The first rows for each value of the keys, with their `place` counted from 0."""
     limited = frame if keys else frame.orderBy(*order).limit(count)
-    place = F.row_number().over(Window.partitionBy(*keys).orderBy(*order))
+    place = F.row_number().over(Window.partitionBy(*keys or [F.lit(0)]).orderBy(*order))
     return (
         limited.withColumn("place", place)
         .where(F.col("place") <= count)
