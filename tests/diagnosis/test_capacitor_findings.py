@@ -67,6 +67,7 @@ def test_a_pole_whose_time_is_read_off_the_next_ones_is_not_late():
         ((3, 174, 80), (0.06, 0.06, 0.4), 1),
         ((121, 179, 80), (0.06, 0.06, 0.02), 0),  # Pole a rings with b, either side of its zero.
         ((121, 179, 3), (0.4, 0.06, 0.02), 1),
+        ((1, 148, 169), (0.055, 0.06, 0.077), 0),  # Fainter than a pole that is near zero.
     ],
 )
 def test_a_pole_is_late_only_if_it_rings_so(angles, ringing, found):
@@ -93,6 +94,13 @@ def test_resonance_needs_distortion_beyond_the_limit_of_ieee_519(off, on, volts,
     events = [caused(day, ON, thd_before_percent=off, thd_after_percent=on) for day in range(4)]
     meter = Meter(meter_id="m", nominal_voltage=volts)
     assert names(events, meter=meter) == ["capacitor_resonance"] * found
+
+
+@pytest.mark.parametrize(("odd_pu", "found"), [(0.0114, 1), (0.016, 0)])
+def test_half_a_phase_lost_upstream_shows_though_the_neutral_floats(odd_pu, found):
+    steps = by_phase("step_{}_pu", (0.017, odd_pu, 0.018))
+    events = [caused(day / 2, (ON, "capacitor_off")[day % 2], "", **steps) for day in range(8)]
+    assert names(events) == ["capacitor_unbalance"] * found
 
 
 @pytest.mark.parametrize("noise", [0.01, 0.04, 0.1])

@@ -228,6 +228,11 @@ def test_a_third_harmonic_on_the_faulted_phase_alone_is_an_arrester(own, others,
     assert names(events) == ["arrester_breakdown"] * found
 
 
+@pytest.mark.parametrize(("shift", "found"), [({}, ["arcing"]), ({"neutral_shift_pu": 1.0}, [])])
+def test_the_rest_of_a_fault_that_shifts_the_neutral_is_no_arc_in_its_wake(shift, found):
+    assert names([fault(day, 3.0**day, bursts=4, **shift) for day in range(3)]) == found
+
+
 def test_bursts_at_the_voltages_peaks_and_then_a_fault_are_an_arrester():
     def bursts(day, slow_share=0.9):
         return caused(day, "arcing", bursts=5, burst_voltage=0.9, burst_slow_share=slow_share)

@@ -13,10 +13,12 @@ _SMOOTH = 0.5  # The share of the bursts' energy that is near the mains frequenc
 
 
 def spells_of_arcing(history: MeterHistory) -> list[CausedEvent]:
+    """A fault that shifts the neutral outlasts its first pulse: what follows is still the fault."""
     return [
         event
         for event in history.caused_by("arcing", "fault")
-        if event.measurements.get("bursts", 0) >= _FEWEST_BURSTS and not event.upstream
+        if event.measurements.get("bursts", 0) >= _FEWEST_BURSTS
+        and not (event.upstream or "neutral_shift_pu" in event.measurements)
     ]
 
 

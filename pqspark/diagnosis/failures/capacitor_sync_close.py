@@ -46,7 +46,9 @@ def _errors(event: CausedEvent) -> dict[str, float]:
     ringing = dict.fromkeys(angles, 0.0) | event.by_phase("ringing_{}_pu")
     errors = {phase: min(angle, 180 - angle) for phase, angle in angles.items()}
     off_zero = {phase for phase, error in errors.items() if error > _AT_ZERO_DEG}
-    belied = {phase for phase in off_zero if _LOUDER * ringing[phase] < max(ringing.values())}
+    floors = (each / _LOUDER if key in off_zero else each for key, each in ringing.items())
+    least = max(floors, default=0.0)
+    belied = {phase for phase in off_zero if ringing[phase] < least}
     at_once = [
         (first, second)
         for first, second in ("ab", "bc", "ca")

@@ -18,7 +18,9 @@ from pqspark.diagnosis.failures.options import FindingOptions
 from pqspark.diagnosis.failures.signature import Clue, Signature
 from pqspark.signal.arrays import Floats
 
-_BY_VOLTAGE = 0.4  # Steps of voltage are coarser, and a pole's step shows on its neighbours too.
+# Steps of voltage are coarser, and a pole's step shows on its neighbours too: with a neutral that
+# floats, half of one phase's kvar shows as a third of its step.
+_BY_VOLTAGE = 0.3
 _LEAST_STEP_PU = 0.004
 _OUT = 0.2  # Of the largest phase's step.
 _SIGMAS = 9.0  # Of one share, which is six of a difference between two phases.
