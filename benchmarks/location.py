@@ -147,7 +147,7 @@ def lines() -> None:
 def sequences() -> None:
     """One to four shots, with dead times up to a minute, in windows of a minute over midnight."""
     wrong = []
-    for seed in range(2 * FIRST_SEED, 2 * FIRST_SEED + DRAWS):
+    for seed in range(3 * FIRST_SEED, 3 * FIRST_SEED + DRAWS):
         simulated = random_reclosing(seed)
         rows = pqspark.analyze_recordings(
             simulated.recordings(),

@@ -35,6 +35,7 @@ def find_episodes(detections: list[Span], variations: list[Span]) -> list[Episod
     starts = sorted(span.start for span in variations)
     ends = sorted(span.end for span in variations)
     unfinished = SpanSet(variations)
+    late = _at_the_cut(detections, variations)
     episodes = []
     for chain in chains(marks):
         onsets = [chain.start]
@@ -44,6 +45,8 @@ def find_episodes(detections: list[Span], variations: list[Span]) -> list[Episod
             ended_since = bisect_left(ends, earlier + 1) < bisect_left(ends, start + 1)
             if start - earlier > MERGE_GAP or ended_since:
                 onsets.append(start)
+        onsets += late[bisect_left(late, chain.start) : bisect_left(late, chain.end + 1)]
+        onsets.sort()
         # A variation that outlasts its episode gets another at its end.
         onsets += [
             end
@@ -59,6 +62,16 @@ def find_episodes(detections: list[Span], variations: list[Span]) -> list[Episod
                 Episode(start_time=onset, end_time=end, complete=complete, followed=followed)
             )
     return episodes
+
+
+def _at_the_cut(detections: list[Span], variations: list[Span]) -> list[int]:
+    """What begins just as a long variation's episode is cut off, and would go unexamined in it."""
+    cuts = SpanSet(
+        Span(span.start + LONGEST_EPISODE - MERGE_GAP, span.start + LONGEST_EPISODE + MERGE_GAP + 1)
+        for span in variations
+        if span.end - span.start > LONGEST_EPISODE
+    )
+    return [chain.start for chain in chains(detections) if cuts.holds(chain.start)]
 
 
 def cut_waveforms(signals: Signals, episode: Episode) -> Iterator[EventWaveform]:

@@ -249,3 +249,8 @@ def test_coverage_names_the_causes_that_the_data_cannot_show(fields, cause, reas
 def test_a_megahertz_record_gives_the_same_cause():
     meter = meter_with(IncipientFault(0.15), sample_rate=1e6, duration_s=0.4, channels=("va", "ia"))
     assert explained(meter).cause == "incipient_fault"
+
+
+def test_the_reason_for_energising_speaks_of_no_fall():
+    said = CAUSES["breaker_operation"].reason({"load_lost": -685, "dip_max": 1, "closed": 1}, None)
+    assert said == "The phases were switched together, with no fault current."

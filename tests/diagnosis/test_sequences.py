@@ -3,7 +3,9 @@
 import pytest
 
 from pqspark.diagnosis.location import fault_sequences, select_stages
-from pqspark.simulate.reclosing import random_reclosing, told_rightly
+from pqspark.simulate.line_faults import LineFault
+from pqspark.simulate.meter import SimulatedMeter
+from pqspark.simulate.reclosing import Reclosing, random_reclosing, told_rightly
 from pqspark.tables.archive import Coverage, StatusChange
 from pqspark.tables.faults import FaultStage
 from pqspark.times import micros
@@ -113,6 +115,14 @@ def test_a_random_sequence_across_midnight_is_told_from_its_samples(seed):
     simulated = random_reclosing(seed, longest_s=8)
     rows = analyze(simulated, window="1min", interval="1min")["fault_sequences"]
     assert told_rightly(simulated, list(rows.itertuples()))
+
+
+@pytest.mark.parametrize("dead_s", [3.5, 3.7, 3.85, 3.95, 4.1, 4.3])
+def test_a_shot_is_seen_where_the_interruptions_first_four_seconds_end(dead_s):
+    fault = LineFault(2.5, 0.12, "c", 0.002 + 0.015j, 0.03 + 0.06j)
+    shots = Reclosing(fault, [dead_s, 1.0], "reclosed", line_side=True)
+    simulated = SimulatedMeter(duration_s=11, sample_rate=1920.0, disturbances=[shots])
+    assert told_rightly(simulated, list(analyze(simulated)["fault_sequences"].itertuples()))
 
 
 @pytest.mark.parametrize("seed", [7_000_025, 7_000_026])

@@ -9,6 +9,7 @@ from pqspark.diagnosis.cause.surroundings import FEWEST_POINTS_FOR_PULSE, FEWEST
 
 _TAP_PU = 0.00625  # A step regulator's.
 _LARGEST_TAP_PU = 0.0185  # On-load tap changers go up to 1.67 %; a tenth more allows for noise.
+_LEAST_LOSS = 0.005
 _SHIFTED_PU = 0.1  # A healthy neutral stays well within this.
 _DEAD_PU = 0.2
 _LEAST_SAG_PU = 0.01
@@ -35,6 +36,10 @@ class Cause:
     clauses: Sequence[str]
 
     def reason(self, values: Mapping[str, float], upstream: bool | None) -> str:
+        if values.get("load_lost", 1) < _LEAST_LOSS:  # Nothing to speak of, or a gain.
+            values = {**values, "load_lost": 0}
+        if values.get("closed"):  # The line was dead before it, and did not fall.
+            values = {**values, "dip_max": 0}
         said = [
             clause.format_map(values)
             for clause in self.clauses
