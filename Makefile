@@ -11,10 +11,10 @@ demo: $(VENV)/installed java  ## Simulate a fleet, analyse it, and show what was
 test: $(VENV)/installed-dev java  ## All tests but those that install or start other programs.
 	$(BIN)/pytest -m "not system and not extra" -n 2 --dist loadgroup $(PYTEST_ARGS)
 
-test-system: $(VENV)/installed-dev java  ## A standalone cluster, Airflow, crashes, a browser.
+test-system: $(VENV)/installed-dev java  ## A standalone cluster, Spark Connect, crashes, a browser.
 	$(BIN)/pytest -m system $(PYTEST_ARGS)
 
-test-extra: $(VENV)/installed-dev java  ## Clean installs, S3, a backfill and a crash at every commit: not in CI.
+test-extra: $(VENV)/installed-dev java  ## Airflow's runs, S3, YARN, clean installs: too long for CI.
 	$(BIN)/pytest -m extra $(PYTEST_ARGS)
 
 lint: $(VENV)/installed-dev

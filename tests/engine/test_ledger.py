@@ -55,7 +55,7 @@ def test_work_goes_newest_first_in_batches_that_a_rerun_does_not_repeat(
     assert [list(each) for each in runs.healed_runs] == [[], [runs.run_id.iloc[0]], []]
 
 
-@pytest.mark.system
+@pytest.mark.extra
 def test_a_full_run_that_is_bounded_goes_on_where_it_stopped(spark, tmp_path):
     write(tmp_path / "source", record(1), record(5))
     options = {"warehouse": tmp_path / "w", "source": tmp_path / "source"}
@@ -122,7 +122,7 @@ def test_a_delta_tables_files_are_those_that_spark_would_read(spark, tmp_path):
     assert meters.sort_by("meter_id") == pa.table({"meter_id": ["late", "x/y+z"]})
 
 
-@pytest.mark.system
+@pytest.mark.extra
 @pytest.mark.parametrize(
     "kind", ["PARQUET", "DELTA TBLPROPERTIES ('delta.enableDeletionVectors' = 'true')"]
 )

@@ -45,7 +45,30 @@ def hook():
         yield box
 
 
+def run(airflow, environment, *arguments):
+    done = subprocess.run(
+        [airflow, *arguments],
+        env=environment,
+        cwd=Path(environment["AIRFLOW_HOME"]).parent,
+        text=True,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        check=False,
+    )
+    return done.returncode, done.stdout
+
+
 @pytest.mark.system
+def test_the_dag_loads_and_names_a_connection_that_is_missing(tmp_path, airflow, deployment):
+    environment = os.environ | deployment | {"PQSPARK_SPARK_CONNECTION": "misspelt"}
+    assert run(airflow, environment, "db", "migrate")[0] == 0
+    code, output = run(airflow, environment, "dags", "test", "pqspark_daily", "2026-02-01")
+    assert code != 0
+    assert "`misspelt` isn't defined" in output, output[-5000:]
+    assert not (tmp_path / "w").exists()
+
+
+@pytest.mark.extra
 def test_two_consecutive_days_give_the_tables_of_one_run(
     tmp_path, hook, airflow, deployment, archive, spark_home, submit_environment, small_profile
 ):
@@ -66,29 +89,11 @@ def test_two_consecutive_days_give_the_tables_of_one_run(
         "PQSPARK_MAINTENANCE_DAY": "monday",
     }
 
-    def run(*arguments, **changes):
-        done = subprocess.run(
-            [airflow, *arguments],
-            env=environment | changes,
-            cwd=tmp_path,
-            text=True,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            check=False,
-        )
-        return done.returncode, done.stdout
-
-    assert run("db", "migrate")[0] == 0
-    code, output = run(
-        "dags", "test", "pqspark_daily", "2026-02-01", PQSPARK_SPARK_CONNECTION="misspelt"
-    )
-    assert code != 0
-    assert "`misspelt` isn't defined" in output, output[-5000:]
-    assert not (tmp_path / "w").exists()
+    assert run(airflow, environment, "db", "migrate")[0] == 0
 
     # A run that is triggered at midnight covers the day before.
     for midnight in ("2026-03-02", "2026-03-03"):
-        code, output = run("dags", "test", "pqspark_daily", midnight)
+        code, output = run(airflow, environment, "dags", "test", "pqspark_daily", midnight)
         assert (code, SECRET in output) == (0, False), output[-12_000:]
 
     archive.check(tmp_path / "w")

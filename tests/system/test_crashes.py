@@ -80,7 +80,7 @@ def test_a_killed_driver_is_healed_by_a_plain_rerun(spark, archive, tmp_path):
     assert (list(healer.healed_runs), healer.counts["windows"]) == ([killed.run_id], 0)
 
 
-@pytest.mark.system
+@pytest.mark.extra
 def test_two_processes_at_once_on_a_new_warehouse_take_turns(archive, tmp_path):
     shared = (
         "analyze",
