@@ -11,6 +11,7 @@ from pyspark.sql.types import StructField, StructType
 
 from pqspark.tables.table import Table
 from pqspark.times import DAY
+from pqspark.warehouse import jvm
 
 
 def spark_schema(schema: pa.Schema) -> StructType:
@@ -54,7 +55,20 @@ def conform(frame: DataFrame, table: Table) -> DataFrame:
     if table.dated_by not in (None, "date"):
         time = made.get(table.dated_by, _quoted(table.dated_by))
         made["date"] = F.date_from_unix_date(floor_divide(F.unix_micros(time), DAY).cast("int"))
-    return (frame.withColumns(made) if made else frame).to(stored_schema(table))
+    schema = stored_schema(table)
+    rows = (frame.withColumns(made) if made else frame).to(schema)
+    if not jvm.is_connect(frame.sparkSession):
+        return rows
+    # A Connect client names each string's collation. Delta would store that as the column's type,
+    # which no other reader knows. A type that is given as text has none.
+    return rows.select(
+        *(
+            _quoted(each.name)
+            .cast(each.dataType.simpleString())
+            .alias(each.name, metadata=each.metadata)
+            for each in schema
+        )
+    )
 
 
 def completed(frame: DataFrame, table: Table) -> DataFrame:

@@ -11,6 +11,7 @@ from types import SimpleNamespace
 
 import psutil
 import pytest
+from deltalake import DeltaTable
 
 from pqspark import tables
 from pqspark.warehouse.sql import VIEWS
@@ -102,6 +103,16 @@ def in_schema(site):
 def test_the_commands_give_the_rows_of_local_mode(local, place, request):
     seen = request.getfixturevalue(place)
     assert [name for name in local if seen[name] != local[name]] == []
+
+
+@pytest.mark.usefixtures("local", "in_folder")
+def test_delta_rs_finds_the_same_types_and_comments_as_in_local_mode(site):
+    def schemas(warehouse):
+        logs = (site.folder / warehouse).glob("*/_delta_log")
+        return {log.parent.name: DeltaTable(log.parent).schema().to_json() for log in logs}
+
+    assert "events" in schemas("local")
+    assert schemas("w") == schemas("local")
 
 
 @pytest.mark.usefixtures("in_folder", "in_schema")
