@@ -412,6 +412,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("feeders", type=int, nargs="?", default=200)
     parser.add_argument("draws", type=int, nargs="?", default=20, help="of each failure")
-    parser.add_argument("--first-seed", type=int, default=10_000_000)
+    parser.add_argument("--first-seed", type=int, default=11_000_000)
     parser.add_argument("--kept", type=Path, help="a folder for analysed events, between runs")
     main(**vars(parser.parse_args()))

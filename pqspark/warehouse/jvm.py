@@ -175,7 +175,7 @@ def path(spark: SparkSession, uri: str) -> StorePath:
 
 class _HadoopPath:
     def __init__(self, spark: SparkSession, uri: str) -> None:
-        self._jvm = cast(Any, spark._jvm)
+        self._jvm, self._gateway = cast(Any, spark._jvm), cast(Any, spark.sparkContext._gateway)
         self._fs = self._jvm.org.apache.hadoop.fs
         self._path = self._fs.Path(uri)
         self._system = self._path.getFileSystem(_hadoop(spark))
@@ -187,7 +187,11 @@ class _HadoopPath:
         """They cross as one text, since each call of the JVM takes a while."""
         if not self.exists():
             return []
-        paths = self._fs.FileUtil.stat2Paths(self._system.listStatus(self._path))
+        own = self._system.listStatus(self._path)
+        # A store may give an array of its own kind of status, for which Py4J finds no method.
+        statuses = self._gateway.new_array(self._fs.FileStatus, len(own))
+        self._jvm.java.lang.System.arraycopy(own, 0, statuses, 0, len(own))
+        paths = self._fs.FileUtil.stat2Paths(statuses)
         listed = self._jvm.scala.Predef.genericWrapArray(paths).mkString("\n")
         return [each.rpartition("/")[2] for each in listed.split("\n") if each]
 

@@ -68,6 +68,7 @@ def test_a_pole_whose_time_is_read_off_the_next_ones_is_not_late():
         ((121, 179, 80), (0.06, 0.06, 0.02), 0),  # Pole a rings with b, either side of its zero.
         ((121, 179, 3), (0.4, 0.06, 0.02), 1),
         ((1, 148, 169), (0.055, 0.06, 0.077), 0),  # Fainter than a pole that is near zero.
+        ((170, 64, 122), (0.021, 0.022, 0.02), 0),  # No louder.
     ],
 )
 def test_a_pole_is_late_only_if_it_rings_so(angles, ringing, found):

@@ -233,6 +233,12 @@ def test_the_rest_of_a_fault_that_shifts_the_neutral_is_no_arc_in_its_wake(shift
     assert names([fault(day, 3.0**day, bursts=4, **shift) for day in range(3)]) == found
 
 
+@pytest.mark.parametrize(("voltages", "found"), [(3, ["recurrent_fault"]), (0, [])])
+def test_like_earth_currents_tell_no_place_where_the_earthing_is_not_known(voltages, found):
+    like = {"upstream": 0.0, "fault_current_a": 600, "voltages": voltages}
+    assert names([caused(day, "fault", fault_rms_a=240 + day, **like) for day in range(3)]) == found
+
+
 def test_bursts_at_the_voltages_peaks_and_then_a_fault_are_an_arrester():
     def bursts(day, slow_share=0.9):
         return caused(day, "arcing", bursts=5, burst_voltage=0.9, burst_slow_share=slow_share)

@@ -13,6 +13,7 @@ _BY_CHANCE = _AT_ZERO_DEG / 90
 _BY_CONTROL = 0.9
 _AT_ONCE_DEG = 6.0  # A sample, at 64 to the cycle.
 _LOUDER = 2.0  # A pole that is far from zero rings this much more than one that is near it.
+_PLAINLY = 1.2  # And at least this much, though the poles ring together.
 
 # Log-likelihood ratios of control against chance. A run of good closings could come anywhere in
 # years of data, so it needs more evidence than one with which the data begin.
@@ -46,7 +47,7 @@ def _errors(event: CausedEvent) -> dict[str, float]:
     ringing = dict.fromkeys(angles, 0.0) | event.by_phase("ringing_{}_pu")
     errors = {phase: min(angle, 180 - angle) for phase, angle in angles.items()}
     off_zero = {phase for phase, error in errors.items() if error > _AT_ZERO_DEG}
-    floors = (each / _LOUDER if key in off_zero else each for key, each in ringing.items())
+    floors = (size * (1 / _LOUDER if k in off_zero else _PLAINLY) for k, size in ringing.items())
     least = max(floors, default=0.0)
     belied = {phase for phase in off_zero if ringing[phase] < least}
     at_once = [

@@ -106,7 +106,10 @@ def _log_current(clue: Clue) -> float:
     measured = clue.events[0].measurements
     amperes = measured.get("fault_rms_a") or measured.get("fault_current_a", 0) / math.sqrt(2)
     # Unless the neutral is solidly earthed, it and not the place sets an earth fault's current.
-    return math.log(amperes) if amperes > 0 and "neutral_shift_pu" not in measured else math.nan
+    # With no voltages, the earthing is not known.
+    unknown = len(clue.phases) == 1 and measured.get("voltages") == 0
+    by_earthing = unknown or "neutral_shift_pu" in measured
+    return math.log(amperes) if amperes > 0 and not by_earthing else math.nan
 
 
 def _groups(clues: list[Clue], fewest: int, by_current: bool) -> Iterator[list[Clue]]:

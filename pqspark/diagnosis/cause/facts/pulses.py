@@ -35,7 +35,7 @@ def pulse_facts(around: Surroundings) -> Facts:
     }
     facts |= _shed(around, name, start, end)
     first = int(np.argmax(np.abs(trace.change) > 0.3 * peak(trace.change)))
-    clear = min(start, first) - trace.points // 4  # Of the fault's own foot.
+    clear = min(start, first) - trace.points // 2  # Of the fault's foot, or a small first loop.
     facts |= _third_harmonics(around, name, max(clear // trace.points - 1, 0))
     if name in around.voltages and not around.line_voltages:
         angle = around.voltages[name].degrees_at(start if start <= first else first)
