@@ -53,6 +53,11 @@ def is_local(spark: SparkSession) -> bool:
     return re.fullmatch(r"local(\[.*\])?", _setting(spark, "master")) is not None
 
 
+def is_embedded(spark: SparkSession) -> bool:
+    """Whether tasks run on this machine, in this process's own JVM."""
+    return not is_connect(spark) and is_local(spark)
+
+
 def _setting(spark: SparkSession, key: str) -> str:
     try:
         return spark.conf.get(f"spark.{key}", None) or ""

@@ -24,7 +24,7 @@ Value = TypeVar("Value")
 
 def on_executor(spark: SparkSession, look: Callable[[], Value]) -> Value:
     """Look at files as tasks do. A driver or a client may have other disks and other rights."""
-    if _is_one_machine(spark):
+    if jvm.is_embedded(spark):
         return look()
 
     def run(_: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -46,7 +46,7 @@ def reaches(job: Job, storage: Storage, uri: str) -> bool:
     """Whether executors read the store of a path. The first to be asked about speaks for all."""
     store = re.findall(r"[^/]*(?://[^/]*)?", uri)[0] if is_uri(uri) else "file:"
     if store not in job.reached:
-        is_here = store.startswith("file:") and _is_one_machine(job.spark)
+        is_here = store.startswith("file:") and jvm.is_embedded(job.spark)
         obstacle = None if is_here else on_executor(job.spark, partial(_probe, storage, uri))
         if obstacle is not None:
             with opening(without_secrets(uri)):
@@ -80,7 +80,3 @@ def _spark_finds(spark: SparkSession, uri: str) -> bool:
 def _probe(storage: Storage, uri: str) -> str | None:
     """Twice if need be: a change of the read path has every file opened again."""
     return storage.obstacle(uri) and storage.obstacle(uri)
-
-
-def _is_one_machine(spark: SparkSession) -> bool:
-    return jvm.is_local(spark) and not jvm.is_connect(spark)

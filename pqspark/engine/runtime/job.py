@@ -151,7 +151,7 @@ class Job:
         spares that, but is lost with an executor, so it serves only where there is none to lose.
         A Connect client drops a checkpoint in a finalizer, whose call can wait for ever.
         """
-        if not jvm.is_connect(self.spark) and jvm.is_local(self.spark):
+        if jvm.is_embedded(self.spark):
             return frame.localCheckpoint(storageLevel=StorageLevel.DISK_ONLY)
         return self.keep(frame)
 
