@@ -11,7 +11,6 @@ from pyspark.sql.types import StructField, StructType
 
 from pqspark.tables.table import Table
 from pqspark.times import DAY
-from pqspark.warehouse import jvm
 
 
 def spark_schema(schema: pa.Schema) -> StructType:
@@ -45,30 +44,47 @@ def to_rows(frame: DataFrame, table: Table) -> list[Any]:
 
 
 def conform(frame: DataFrame, table: Table) -> DataFrame:
-    """Select the table's columns with their comments, from times or from microseconds."""
-    given, made = dict(frame.dtypes), {}
-    for field in table.schema:
+    """Select the table's columns, from times or from microseconds.
+
+    Types are given as text. A Connect client would otherwise name each string's collation, and
+    Delta would store that as the column's type, which no other reader knows.
+    """
+    schema, given, values = spark_schema(table.schema), dict(frame.dtypes), {}
+    for field in schema:
+        name, kind = identifier(field.name), field.dataType.simpleString()
         if field.name not in given:
-            made[field.name] = F.lit(None)
-        elif pa.types.is_timestamp(field.type) and given[field.name] == "bigint":
-            made[field.name] = F.timestamp_micros(_quoted(field.name))
+            name = "NULL"
+        elif (given[field.name], kind) == ("bigint", "timestamp"):
+            name = f"timestamp_micros({name})"
+        values[field.name] = f"CAST({name} AS {kind})"
     if table.dated_by not in (None, "date"):
-        time = made.get(table.dated_by, _quoted(table.dated_by))
-        made["date"] = F.date_from_unix_date(floor_divide(F.unix_micros(time), DAY).cast("int"))
-    schema = stored_schema(table)
-    rows = (frame.withColumns(made) if made else frame).to(schema)
-    if not jvm.is_connect(frame.sparkSession):
-        return rows
-    # A Connect client names each string's collation. Delta would store that as the column's type,
-    # which no other reader knows. A type that is given as text has none.
-    return rows.select(
-        *(
-            _quoted(each.name)
-            .cast(each.dataType.simpleString())
-            .alias(each.name, metadata=each.metadata)
-            for each in schema
-        )
-    )
+        time = f"unix_micros({values[table.dated_by]})"
+        values["date"] = f"date_from_unix_date(int(({time} - pmod({time}, {DAY})) div {DAY}))"
+    columns = (f"{value} AS {identifier(name)}" for name, value in values.items())
+    return _with_present_records(frame, schema).selectExpr(*columns)
+
+
+def _with_present_records(frame: DataFrame, schema: StructType) -> DataFrame:
+    """Give records that an earlier release stored the fields that they lack.
+
+    Only then is `to` called: it rebuilds every array, at a microsecond for each element.
+    """
+    given = dict(frame.dtypes)
+    outdated = {
+        field.name: field
+        for field in schema
+        for kind in [field.dataType.simpleString()]
+        if "struct<" in kind and given.get(field.name, kind) != kind
+    }
+    if not outdated:
+        return frame
+    return frame.to(StructType([outdated.get(each.name, each) for each in frame.schema]))
+
+
+def commented(frame: DataFrame, table: Table) -> DataFrame:
+    """Conformed rows with their columns' comments, which Delta stores."""
+    fields = stored_schema(table)
+    return frame.select(*(_quoted(f.name).alias(f.name, metadata=f.metadata) for f in fields))
 
 
 def completed(frame: DataFrame, table: Table) -> DataFrame:

@@ -13,7 +13,7 @@ from pqspark.errors import WarehouseError
 from pqspark.tables.table import Table
 from pqspark.times import DAY, Span, to_date
 from pqspark.warehouse import jvm
-from pqspark.warehouse.frames import completed, conform, text_literal, to_frame, to_rows
+from pqspark.warehouse.frames import commented, completed, conform, text_literal, to_frame, to_rows
 from pqspark.warehouse.hadoop import Location
 from pqspark.warehouse.lease import Lease
 from pqspark.warehouse.places import Folder, Place, Schema, SchemaName
@@ -169,7 +169,7 @@ class Warehouse:
     def _write(
         self, table: Table, frame: DataFrame, mode: str, ordered: bool, **options: str
     ) -> None:
-        rows = conform(frame, table)
+        rows = commented(conform(frame, table), table)
         if table.dated_by and not ordered:  # So each row group holds a short time of few meters.
             rows = rows.sortWithinPartitions(
                 *(name for name in ("date", "meter_id", table.dated_by) if name in rows.columns)

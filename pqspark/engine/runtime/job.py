@@ -40,6 +40,7 @@ _SPARK_SETTINGS = {
     "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
     "spark.sql.execution.arrow.maxRecordsPerBatch": "500000",
     "spark.sql.session.timeZone": "UTC",
+    "spark.sql.timestampType": "TIMESTAMP_LTZ",
     # A meter's name in a folder must not depend on which other folders are read with it.
     "spark.sql.sources.partitionColumnTypeInference.enabled": "false",
 }
