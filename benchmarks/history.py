@@ -23,7 +23,8 @@ from benchmarks import archives
 from pqspark import tables
 from pqspark.analysis.results import WINDOW_ROWS
 from pqspark.analysis.summary import DAY_SUMMARIES
-from pqspark.diagnosis.failures.history import FLICKER_BLOCK, CausedEvent, Flicker
+from pqspark.diagnosis.failures.flicker import FLICKER_BLOCK, Reading, flicker_of
+from pqspark.diagnosis.failures.history import CausedEvent
 from pqspark.engine.planning import ledger
 from pqspark.engine.reading.archive import SOURCE_INDEX, keyed_files
 from pqspark.engine.reading.listing import locate
@@ -186,17 +187,22 @@ def _statistics(rows: int, bounds: dict[str, dict[str, object]], days: int) -> s
 
 
 def _with_evidence(summaries: pa.Table) -> pa.Table:
-    """Give each summary what a whole day leaves: its flicker, and a bank's two operations."""
+    """Give each summary what a whole day leaves: its flicker, and a bank's two operations.
+
+    Every tenth meter has a load that makes one phase flicker all day.
+    """
     rows = DAY_SUMMARIES.from_arrow(summaries)
     random = np.random.default_rng(rows[0].start_time)
     names = ["kvar", "kvar_a", "kvar_b", "kvar_c", "step_a_pu", "step_b_pu", "step_c_pu"]
     sizes = np.array([600, 200, 200, 200, 0.01, 0.01, 0.01])
     for row in rows:
         blocks = range(row.start_time, row.start_time + DAY, FLICKER_BLOCK)
-        levels = iter(random.uniform(0.2, 0.3, 3 * len(blocks)).tolist())
-        row.flicker = [
-            Flicker(time, name, next(levels)) for time in blocks for name in ("va", "vb", "vc")
-        ]
+        usual = {"va": 0.2 + 0.4 * row.meter_id.endswith("0"), "vb": 0.2, "vc": 0.2}
+        row.flicker = flicker_of(
+            Reading(time, name, level + random.uniform(0, 0.1))
+            for time in blocks
+            for name, level in usual.items()
+        )
         row.events = [
             CausedEvent(
                 row.start_time + hour * HOUR,

@@ -9,7 +9,8 @@ from pqspark.analysis.history import Layer, coverage_in, join_coverage, loose_en
 from pqspark.analysis.results import Outline
 from pqspark.detectors.voltage_variation import Variation
 from pqspark.diagnosis.failures.assessment import assess_meter
-from pqspark.diagnosis.failures.history import CausedEvent, Flicker, MeterHistory, evidence_in
+from pqspark.diagnosis.failures.flicker import Flicker
+from pqspark.diagnosis.failures.history import CausedEvent, MeterHistory, evidence_in
 from pqspark.diagnosis.failures.options import FindingOptions
 from pqspark.tables.archive import Coverage, Meter
 from pqspark.tables.follow_up import Review
@@ -27,6 +28,7 @@ class DaySummary:
     loose_ends: Annotated[list[Variation], "Its variations at either midnight."] = field(
         default_factory=list
     )
+    loose_count: Annotated[int, "How many those are, by which Delta skips days with none."] = 0
     events: Annotated[list[CausedEvent], "Its events that findings may rest on."] = field(
         default_factory=list
     )
@@ -61,6 +63,7 @@ def summarise(
         start_time=day.start,
         coverage=coverage,
         loose_ends=ends,
+        loose_count=len(ends),
         events=events,
         flicker=flicker,
     )

@@ -25,7 +25,10 @@ _STAMP = "_pqspark_format_"
 _CLAIM = "_pqspark_lease_"
 
 # Delta keeps each file's range of these columns alone: they are what queries skip files by.
-_RANGED = ("meter_id", "run_id", "kind", "encoding", "day", "start_time", "start_ns", "end_time")
+_RANGED = (
+    *("meter_id", "run_id", "kind", "encoding", "loose_count"),
+    *("day", "start_time", "start_ns", "end_time"),
+)
 
 #: How long Delta keeps replaced files, and its log, unless a table says otherwise.
 DELTA_HISTORY_DAYS, _LOG_DAYS = 7, 30

@@ -8,7 +8,8 @@ from pqspark.diagnosis.failures.assessment import (
     SIGNATURES,
     fleet_present,
 )
-from pqspark.diagnosis.failures.history import Flicker, evidence_in
+from pqspark.diagnosis.failures.flicker import Flicker, Reading, flicker_of
+from pqspark.diagnosis.failures.history import evidence_in
 from pqspark.simulate import flicker as simulated
 from pqspark.simulate.equipment import Feeder
 from pqspark.simulate.histories import FAILURES, healthy
@@ -80,11 +81,19 @@ def test_flicker_that_rises_on_one_phase_is_found_from_samples():
 )
 def test_only_flicker_that_has_risen_and_stays_is_a_tap_changer(on_a, expected):
     flicker = [
-        Flicker(2 * HOUR * block, channel, on_a(block) if channel == "va" else 0.2)
+        Reading(2 * HOUR * block, channel, on_a(block) if channel == "va" else 0.2)
         for block in range(120)
         for channel in ("va", "vb", "vc")
     ]
-    assert names(flicker=flicker) == expected
+    days = (flicker_of(flicker[start : start + 36]) for start in range(0, len(flicker), 36))
+    assert names(flicker=flicker_of(flicker)) == expected
+    assert names(flicker=[each for day in days for each in day]) == expected
+
+
+def test_a_day_of_even_flicker_is_kept_as_one_row():
+    levels = {"va": 0.3, "vb": 0.25, "vc": 0.2, "vab": 0.9}
+    readings = [Reading(2 * HOUR * block, *each) for block in range(12) for each in levels.items()]
+    assert flicker_of(readings) == [Flicker(0, blocks=12)]
 
 
 def test_a_finding_clears_when_its_evidence_ages_out_and_its_history_stays():

@@ -5,18 +5,16 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import zip_longest
 from typing import NamedTuple
 
+from pqspark.diagnosis.failures.flicker import Flicker, flicker_of, readings_in
 from pqspark.tables.archive import GLITCH_NOTE, Coverage, Meter
 from pqspark.tables.events import Event
 from pqspark.tables.faults import FaultSequence
 from pqspark.tables.statistics import IntervalStats
-from pqspark.times import HOUR, SECOND, Span, micros
-
-#: Long-term flicker is taken over blocks of the UTC clock that are this long.
-FLICKER_BLOCK = 2 * HOUR
+from pqspark.times import SECOND, Span, micros
 
 #: No signature looks at events with these causes.
 IGNORED_CAUSES = (
@@ -84,16 +82,13 @@ class CausedEvent(NamedTuple):
 
     def by_phase(self, pattern: str) -> dict[str, float]:
         """The measurements whose names fit a pattern such as `kvar_{}`."""
-        found = {phase: self.measurements.get(pattern.format(phase)) for phase in "abc"}
-        return {phase: value for phase, value in found.items() if value is not None}
+        measured = self.measurements
+        return {phase: measured[name] for phase, name in _names(pattern) if name in measured}
 
 
-class Flicker(NamedTuple):
-    """One voltage's Plt in a block, or an unflagged Pst where the block has too few for one."""
-
-    time: int
-    channel: str
-    severity: float
+@cache
+def _names(pattern: str) -> list[tuple[str, str]]:
+    return [(phase, pattern.format(phase)) for phase in "abc"]
 
 
 @dataclass(frozen=True)
@@ -144,13 +139,8 @@ def evidence_in(
         for stretch, following in zip_longest(stretches, stretches[1:])
         if (note := next((each for each in stretch.notes if each.startswith(GLITCH_NOTE)), None))
     ]
-    flicker = []
-    for row in statistics:
-        if row.plt is not None and row.interval_start % FLICKER_BLOCK == 0:
-            flicker.append(Flicker(row.interval_start, row.channel, row.plt))
-        elif row.plt is None and row.pst is not None and not row.flagged:
-            flicker.append(Flicker(row.interval_start, row.channel, row.pst))
-    return sorted(caused, key=lambda each: (each.time, each.event_id)), sorted(flicker)
+    flicker = flicker_of(readings_in(statistics))
+    return sorted(caused, key=lambda each: (each.time, each.event_id)), flicker
 
 
 def _gap(stretch: Coverage, note: str, following: Coverage | None) -> CausedEvent:

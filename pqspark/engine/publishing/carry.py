@@ -53,7 +53,7 @@ def carry(store: Warehouse, stored: DataFrame, days: MeterDays) -> list[Carried]
         )
 
     windows = windows_with(stored.where(days.touching), "asked", "variations")
-    summaries = store.read(DAY_SUMMARIES).where(F.size("loose_ends") > 0)
+    summaries = store.read(DAY_SUMMARIES).where("loose_count > 0")
     rows = windows.unionByName(
         summaries.select("meter_id", day_of("start_time").alias("day"), "loose_ends"), True
     ).where(F.col("meter_id").isin(list(by_meter)))
