@@ -1,4 +1,4 @@
-"""A night's cost against the length of the past: python -m benchmarks.nightly [SHORT LONG]
+"""A night's cost against the length of the past: python -m benchmarks.nightly [ROUNDS [SHORT LONG]]
 
 100 meters bring half a minute each, a 2,880th of a real day, so the past weighs that much more
 here than in service. The past is fabricated, as it would stand after `maintain`.
@@ -7,10 +7,12 @@ here than in service. The past is fabricated, as it would stand after `maintain`
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
 import pqspark
+from benchmarks.harness import ratio
 from benchmarks.history import METERS, History
 from benchmarks.probes import MIB, usage
 from pqspark.settings import Settings, load_settings
@@ -54,7 +56,7 @@ def night(history: History, source: Path, settings: Settings, late: bool = False
     return Cost(seconds, read / MIB, written / MIB, used.driver_mib, used.heap_mib)
 
 
-def main(short: int = 40, long: int = 365) -> None:
+def main(rounds: int = 3, short: int = 40, long: int = 365) -> None:
     spark = pqspark.get_session("local[2]", COUNTED)
     with tempfile.TemporaryDirectory() as scratch:
         histories = {
@@ -68,21 +70,22 @@ def main(short: int = 40, long: int = 365) -> None:
             ("Delta", "direct"),
         ):
             print(f"{kind}, {path}", flush=True)
-            settings, costs = load_settings(engine={"read_path": path}), {}
-            for days, history in histories.items():
-                source = history.sources[kind]
-                history.pretend_analysed(source, settings)
+            settings, costs = load_settings(engine={"read_path": path}), defaultdict(list)
+            for history in histories.values():
+                history.pretend_analysed(history.sources[kind], settings)
                 if not warm:
-                    night(history, source, settings)
-                costs[days] = night(history, source, settings)
-                print(f"  on {days} days: {costs[days]}", flush=True)
+                    night(history, history.sources[kind], settings)
             warm = True
-            seconds, read = (costs[long][each] / costs[short][each] for each in (0, 1))
-            print(
-                f"  {long} against {short}: {seconds:.2f} times as long, {read:.2f} times the bytes"
+            for days, history in [*histories.items()] * rounds:
+                costs[days].append(night(history, history.sources[kind], settings))
+                print(f"  on {days} days: {costs[days][-1]}", flush=True)
+            seconds, read = (
+                ratio(*([cost[field] for cost in costs[days]] for days in (long, short)))
+                for field in (0, 1)
             )
-        late = night(history, source, settings, late=True)
-        read, written = (late[each] / costs[long][each] for each in (1, 2))
+            print(f"  {long} against {short}: {seconds} times as long, {read} times the bytes")
+        late = night(histories[long], histories[long].sources[kind], settings, late=True)
+        read, written = (late[each] / costs[long][-1][each] for each in (1, 2))
         print(f"With a late file: {late}\n  {read:.2f} times the bytes read, {written:.2f} written")
 
 

@@ -77,6 +77,9 @@ def from_arrow(array: pa.Array | pa.ChunkedArray, hint: Any) -> list[Any]:
         return [values[each] for each in _slices(array)]
     if pa.types.is_struct(array.type):
         return records(dict(zip(array.type.names, array.flatten(), strict=True)), kind)
+    if pa.types.is_string(array.type):  # A restless day repeats a few names a million times.
+        coded = array.dictionary_encode()
+        return list(map(coded.dictionary.to_pylist().__getitem__, coded.indices.to_pylist()))
     return (array.cast(pa.int64()) if pa.types.is_timestamp(array.type) else array).to_pylist()
 
 

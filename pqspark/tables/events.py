@@ -13,7 +13,7 @@ from pqspark.times import Span
 VARIATION_TYPES = ("sag", "swell", "interruption", "undervoltage", "overvoltage")
 
 
-@dataclass(kw_only=True)
+@dataclass(kw_only=True, slots=True)
 class Detection:
     """One detector firing on one channel."""
 
