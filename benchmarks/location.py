@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -102,9 +103,8 @@ def feeders() -> None:
         print(f"{name}: {count} × {reason}")
 
 
-def lines() -> None:
-    """Measured faults, from each end alone and from both."""
-    folder, errors = DATA / "line-faults", []
+def line_ends(folder: Path) -> Iterator[tuple[pqspark.Meter, float, pd.DataFrame]]:
+    """Each end of the measured faults, with its reference and its rows: alone, and then paired."""
     listed = csv.DictReader((folder / "lines.csv").read_text().splitlines())
     for _, pair in groupby(listed, key=lambda row: row["file"][:10]):
         ends = {row.pop("file"): row for row in pair}
@@ -132,15 +132,21 @@ def lines() -> None:
         ]
         for given in meters, paired:
             rows = _faults(recordings, given)
-            for meter in meters:
-                own, km = rows[rows.meter_id == meter.meter_id], references[meter.meter_id]
-                print(f"{meter.meter_id}, {km} of {meter.line_km} km:", "no row" * own.empty)
-                for row in own.itertuples():
-                    place = f"{row.distance_km:.2f} ({row.distance_low_km:.2f} to "
-                    place += f"{row.distance_high_km:.2f})"
-                    print(f"    {row.fault_type}, {row.method}: {row.reason or place}")
-                if given is meters and len(placed := own.distance_km.dropna()):
-                    errors.append(100 * abs(placed.iloc[0] - km) / meter.line_km)
+            for meter in given:
+                yield meter, references[meter.meter_id], rows[rows.meter_id == meter.meter_id]
+
+
+def lines() -> None:
+    """Measured faults, from each end alone and from both."""
+    errors = []
+    for meter, km, own in line_ends(DATA / "line-faults"):
+        print(f"{meter.meter_id}, {km} of {meter.line_km} km:", "no row" * own.empty)
+        for row in own.itertuples():
+            place = f"{row.distance_km:.2f} ({row.distance_low_km:.2f} to "
+            place += f"{row.distance_high_km:.2f})"
+            print(f"    {row.fault_type}, {row.method}: {row.reason or place}")
+        if meter.remote_meter_id is None and len(placed := own.distance_km.dropna()):
+            errors.append(100 * abs(placed.iloc[0] - km) / meter.line_km)
     print(f"one end: {len(errors)} placed, median error {np.nanmedian(errors):.1f} % of the line")
 
 

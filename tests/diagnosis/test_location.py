@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.location import line_ends
 from pqspark import Meter, Recording
 from pqspark.analysis.window import signals_of
 from pqspark.diagnosis.episode import Episode
@@ -312,3 +313,16 @@ def test_any_samples_give_finite_rows(seed):
         rows = [*episode.faults, *locate_faults(select_stages(episode.faults), {"near": NEAR})]
         values = [x for row in rows for x in vars(row).values() if isinstance(x, float | list)]
         assert np.isfinite(np.hstack([0, *values, *episode.measurements.values()])).all()
+
+
+def test_measured_ranges_hold_the_travelling_wave_locations(measured):
+    errors = []
+    for meter, km, rows in line_ends(measured / "line-faults"):
+        first = rows.iloc[0]
+        if np.isnan(km):  # Through some hundred ohms.
+            assert rows.distance_km.isna().all()
+        else:
+            assert first.distance_low_km < km < first.distance_high_km, meter.meter_id
+            errors += [abs(first.distance_km - km) / meter.line_km] * (first.method == "takagi")
+    assert len(errors) == 8
+    assert np.median(errors) <= 0.05

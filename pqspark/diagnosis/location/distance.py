@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from pqspark.diagnosis.location import reasons
-from pqspark.diagnosis.location.loops import loop_weights
+from pqspark.diagnosis.location.loops import HIGHEST_RADIAL_V, loop_weights
 from pqspark.diagnosis.location.two_ends import Place, from_both_ends
 from pqspark.signal.arrays import Floats
 from pqspark.tables.archive import Meter
@@ -16,6 +16,10 @@ from pqspark.tables.faults import Fault, FaultStage
 #: No distance is given whose range reaches further either way than both of these.
 _WIDEST_SHARE_OF_DISTANCE = 0.5
 _WIDEST_KM = 0.3
+
+#: What a transmission line's earth return adds to a range: the lesser of these. Its impedance
+#: varies with the soil, the shield wires and any parallel circuit.
+_EARTH_SHARE_OF_DISTANCE, _EARTH_SHARE_OF_LINE = 0.25, 0.08
 
 
 def locate_faults(stages: Iterable[FaultStage], meters: Mapping[str, Meter]) -> list[Fault]:
@@ -89,4 +93,7 @@ def _from_one_end(stage: FaultStage, meter: Meter) -> Place | str:
         return reasons.RESISTIVE if resistive else reasons.UNCERTAIN
     if place.km < -place.spread_km or place.km - place.spread_km > length:
         return reasons.OFF_THE_LINE
+    if stage.fault_type in ("ag", "bg", "cg") and (meter.nominal_voltage or 0) > HIGHEST_RADIAL_V:
+        earth_km = min(_EARTH_SHARE_OF_DISTANCE * place.km, _EARTH_SHARE_OF_LINE * length)
+        return Place(place.km, math.hypot(place.spread_km, earth_km))
     return place
