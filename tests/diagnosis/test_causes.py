@@ -9,7 +9,9 @@ from benchmarks import causes
 from pqspark.analysis.window import signals_of
 from pqspark.diagnosis.cause import explain, weigh
 from pqspark.diagnosis.cause.causes import CAUSES
+from pqspark.diagnosis.cause.facts.pulses import pulse_facts
 from pqspark.diagnosis.cause.model import Model, shipped_model
+from pqspark.diagnosis.cause.surroundings import surround
 from pqspark.diagnosis.episode import Episode
 from pqspark.signal.stretch import Stretch, assemble
 from pqspark.simulate.capacitors import Bank, CapacitorOff, CapacitorOn
@@ -254,3 +256,20 @@ def test_a_megahertz_record_gives_the_same_cause():
 def test_the_reason_for_energising_speaks_of_no_fall():
     said = CAUSES["breaker_operation"].reason({"load_lost": -685, "dip_max": 1, "closed": 1}, None)
     assert said == "The phases were switched together, with no fault current."
+
+
+def test_a_faults_small_first_loop_is_no_third_harmonic_before_it():
+    meter = meter_with()
+    (healthy,), cycle = assemble(meter.recordings()), 128
+    loops = np.sin(np.arange(4 * cycle) * 2 * np.pi / cycle)
+    surge = np.concatenate([-0.2 * np.sin(np.linspace(0, np.pi, 50)), loops])
+    start = meter.start_time + micros(0.99)
+    episode = Episode(start_time=start, end_time=start + micros(0.12), complete=True)
+    for first in range(7680, 7680 + cycle, 8):
+        current = healthy.channels["ia"].copy()
+        current[first : first + len(surge)] += 30 * current.max() * surge
+        signals = signals_of(
+            Stretch(healthy.channels | {"ia": current}, healthy.clock), meter.meter
+        )
+        facts = pulse_facts(surround(signals, episode))
+        assert facts["third_harmonic_before"] < facts["third_harmonic_others"] + 0.01

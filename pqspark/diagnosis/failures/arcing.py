@@ -18,7 +18,7 @@ def spells_of_arcing(history: MeterHistory) -> list[CausedEvent]:
         event
         for event in history.caused_by("arcing", "fault")
         if event.measurements.get("bursts", 0) >= _FEWEST_BURSTS
-        and not (event.upstream or "neutral_shift_pu" in event.measurements)
+        and not (event.upstream or event.shifted_neutral)
     ]
 
 

@@ -67,13 +67,17 @@ class CausedEvent(NamedTuple):
         return self.measurements.get("upstream") == 1
 
     @property
+    def shifted_neutral(self) -> bool:
+        return "neutral_shift_pu" in self.measurements
+
+    @property
     def local(self) -> bool:
         """Whether a fault is known to lie on the meter's feeder: by its direction or current."""
         measured = self.measurements
         surge = measured.get("burst_ratio", _OWN_SURGE) * ("fault_current_a" in measured)
         if "upstream" not in measured:
             return surge >= _OWN_SURGE
-        return not self.upstream and (surge >= _LEAST_SURGE or "neutral_shift_pu" in measured)
+        return not self.upstream and (surge >= _LEAST_SURGE or self.shifted_neutral)
 
     @property
     def phases(self) -> str:

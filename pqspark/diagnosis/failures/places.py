@@ -108,7 +108,7 @@ def _log_current(clue: Clue) -> float:
     # Unless the neutral is solidly earthed, it and not the place sets an earth fault's current.
     # With no voltages, the earthing is not known.
     unknown = len(clue.phases) == 1 and measured.get("voltages") == 0
-    by_earthing = unknown or "neutral_shift_pu" in measured
+    by_earthing = unknown or clue.events[0].shifted_neutral
     return math.log(amperes) if amperes > 0 and not by_earthing else math.nan
 
 
