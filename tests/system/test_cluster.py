@@ -90,7 +90,9 @@ def test_the_packed_job_gives_the_local_rows_though_an_executor_is_killed(
             lines.append(line)
             if line.startswith("Analysing") and not killed:
                 time.sleep(1)
-                (executor,) = psutil.Process(workers[0].pid).children()
+                # The worker's launch script may have left it a shell as another child.
+                children = psutil.Process(workers[0].pid).children()
+                (executor,) = (each for each in children if each.name() == "java")
                 executor.kill()
                 killed = True
 
